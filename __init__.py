@@ -1,0 +1,1 @@
+"""Joint transmission and distribution planning without pooling network data."""

@@ -1,0 +1,1 @@
+"""One operator: its model, its solver, and its part in a coordination method."""

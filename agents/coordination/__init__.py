@@ -1,0 +1,1 @@
+"""The coordination methods and the round loop that they share."""

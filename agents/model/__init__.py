@@ -1,0 +1,1 @@
+"""Pyomo blocks, one file for each asset or network physics."""

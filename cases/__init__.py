@@ -1,0 +1,1 @@
+"""What a study is: schemas, readers, writers and the bundled studies."""

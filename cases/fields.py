@@ -1,0 +1,16 @@
+"""The building blocks of every schema: each key's unit, default and meaning are stated once."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Record(BaseModel):
+    """A table row or a TOML table. Unknown keys and non-finite numbers are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=False)
+
+
+def key(meaning: str, default: Any = ..., *, unit: str = "", blank: str = "", **checks: Any) -> Any:
+    """Declare a key or column. `blank` words the default for the docs where its value does not."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit, "blank": blank}, **checks)

@@ -1,0 +1,82 @@
+"""The schema of `study.toml`, the public part of a study."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from .fields import Record, key
+
+
+class Stage(Record):
+    year: int = key("When the stage starts, and what is built for it enters service.")
+    years: int = key("How many years it stands for. The next stage starts where it ends.", 1, ge=1)
+
+
+class Day(Record):
+    name: str = key("What `profiles.csv` calls the day.", min_length=1)
+    weight: float = key("How often the day occurs in a year.", 1.0, gt=0)
+    hours: tuple[Annotated[float, Field(gt=0)], ...] = key(
+        "The length of each period.", (1.0,), unit="h", min_length=1
+    )
+
+
+class Operator(Record):
+    name: str = key("The operator's name, and that of its folder.", min_length=1)
+    role: Literal["tso", "dso"] = key("Transmission or distribution.")
+    address: str | None = key("The `HOST:PORT` that its neighbours dial. `gridpact keys` writes it.", None)
+    public_key: str | None = key("Its CURVE public key. `gridpact keys` writes it.", None)
+
+
+class Interface(Record):
+    name: str = key("What each side's `operator.toml` calls the interface.", min_length=1)
+    from_operator: str = key("The operator that positive power leaves.", alias="from")
+    to_operator: str = key("The operator that positive power enters.", alias="to")
+    limit_mw: float | None = key("Most active power, either way.", None, unit="MW", blank="unlimited", ge=0)
+    limit_mvar: float | None = key(
+        "Most reactive power, either way.", None, unit="Mvar", blank="unlimited", ge=0
+    )
+    v_pu: float = key(
+        "The voltage held at the bus where only one side models voltage.", 1.0, unit="p.u.", gt=0
+    )
+    tariff_per_mwh: float | None = key(
+        "The flat import tariff that a DSO plans against under `isolated`.",
+        None,
+        unit="per MWh",
+        blank="the median price upstream",
+        ge=0,
+    )
+
+
+class Coordination(Record):
+    method: str = key("The method, as for `--method`.", "atc")
+    gap: float = key("The relative gap to aim for, as for `--gap`.", 1e-4, ge=0, lt=1)
+    time_limit: float | None = key(
+        "When to stop with the best agreed plan so far.", None, unit="s", blank="unlimited", gt=0
+    )
+    round_limit: int = key("The same, counted in rounds.", 2000, ge=1)
+
+
+class Study(Record):
+    format: Literal[1] = key("The version of the study format.")
+    name: str = key("The study's name.", min_length=1)
+    discount_rate: float = key("The yearly discount rate: 0.08 is 8%.", 0.0, ge=0, lt=1)
+    stages: tuple[Stage, ...] = key(
+        "The investment stages, in order.", (Stage(year=1),), blank="one stage of one year", min_length=1
+    )
+    days: tuple[Day, ...] = key(
+        "The representative days.", (Day(name="day"),), blank="`day`: one period of one hour", min_length=1
+    )
+    operators: tuple[Operator, ...] = key("The operators.", min_length=1)
+    interfaces: tuple[Interface, ...] = key("The buses that two operators share.", (), blank="none")
+    coordination: Coordination = key("How to plan. The command line wins.", Coordination())
+
+    def operator(self, name: str) -> Operator:
+        return next(operator for operator in self.operators if operator.name == name)
+
+    def interfaces_of(self, name: str) -> list[Interface]:
+        return [i for i in self.interfaces if name in (i.from_operator, i.to_operator)]
+
+    def neighbours(self, name: str) -> list[str]:
+        """The operators that share an interface with `name`, in the order of `operators`."""
+        ends = {end for i in self.interfaces_of(name) for end in (i.from_operator, i.to_operator)}
+        return [o.name for o in self.operators if o.name in ends and o.name != name]

@@ -1,0 +1,1 @@
+"""The command line, and all that involves several operators at once."""

@@ -1,0 +1,1 @@
+"""What may cross between operators, and how it travels."""
