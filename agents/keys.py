@@ -1,0 +1,108 @@
+"""An operator's key pair: the secret in its folder, the public key and address in `study.toml`."""
+
+import stat
+from pathlib import Path
+
+import tomlkit
+
+from ..cases.errors import InputError
+from ..cases.folder import read_study
+from ..cases.study import Operator, Study
+from ..protocol.files import write_atomically
+from ..protocol.keys import Contact, Credentials, is_key, new_secret_key, public_key_of, split_address
+from ..protocol.message import ProtocolError
+from .agent_options import AgentOptions
+
+SECRET_KEY = "secret.key"
+
+
+def make_keys(study_folder: Path, operator: str, address: str, secret_key: Path | None = None) -> str:
+    """Publish the operator's address and public key, and return the key. An existing secret is kept."""
+    study = read_study(study_folder)
+    index = study.operators.index(find_operator(study, study_folder, operator))
+    _check_address(address, "--address", dialled=True)
+    path = secret_key or study_folder / operator / SECRET_KEY
+    try:
+        if not path.exists():
+            _keep_out_of_git(path)
+            write_atomically(path, [new_secret_key().encode(), b"\n"], mode=0o600)
+        public_key = public_key_of(_read_secret(path))
+        study_file = (study_folder / "study.toml").resolve()
+        document = tomlkit.parse(study_file.read_bytes().decode("utf-8-sig"))
+        entry = document["operators"][index]  # type: ignore[index]
+        entry.update(address=address, public_key=public_key)  # type: ignore[union-attr]
+        mode = stat.S_IMODE(study_file.stat().st_mode)
+        write_atomically(study_file, [tomlkit.dumps(document).encode()], mode)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    return public_key
+
+
+def find_operator(study: Study, study_folder: Path, name: str) -> Operator:
+    names = [operator.name for operator in study.operators]
+    if name not in names:
+        raise InputError(f"{study_folder / 'study.toml'}: no operator is named {name!r}: {', '.join(names)}")
+    return study.operator(name)
+
+
+def read_credentials(study: Study, options: AgentOptions) -> Credentials:
+    """The keys and addresses that `gridpact keys` made."""
+    name, study_file = options.operator, options.study / "study.toml"
+    contacts = {n: _contact(study.operator(n), study_file) for n in (name, *study.neighbours(name))}
+    owners: dict[str, str] = {}
+    for owner, contact in contacts.items():
+        if owners.setdefault(contact.public_key, owner) != owner:
+            raise InputError(f"{study_file}: {owners[contact.public_key]} and {owner} share a public_key")
+    if options.bind:
+        _check_address(options.bind, "--bind", dialled=False)
+    own = contacts.pop(name)
+    path = options.secret_key or options.study / name / SECRET_KEY
+    secret = _read_secret(path)
+    if (public_key := public_key_of(secret)) != own.public_key:
+        owner = next((o.name for o in study.operators if o.public_key == public_key), "")
+        whose = f"it is the key of {owner}" if owner else "it belongs to no operator there"
+        raise ProtocolError(f"wrong key: {path} does not match {name}'s public_key in {study_file}; {whose}")
+    return Credentials(secret, options.bind or own.address, contacts)
+
+
+def _contact(operator: Operator, study_file: Path) -> Contact:
+    place = f"{study_file}: operator {operator.name!r}"
+    if operator.address is None or operator.public_key is None:
+        raise InputError(
+            f"{place} needs an address and a public_key; its owner makes them with "
+            f"`gridpact keys STUDY --operator {operator.name} --address HOST:PORT`"
+        )
+    if not is_key(operator.public_key):
+        raise InputError(f"{place}: public_key is not 40 characters of Z85")
+    _check_address(operator.address, f"{place}: address", dialled=True)
+    return Contact(operator.address, operator.public_key)
+
+
+def _check_address(address: str, place: str, *, dialled: bool) -> None:
+    try:
+        host, _ = split_address(address)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    if dialled and host in ("*", "0.0.0.0", "::"):
+        raise InputError(f"{place}: neighbours cannot dial {address}; give that to --bind instead")
+
+
+def _read_secret(path: Path) -> str:
+    try:
+        secret = path.read_bytes().decode("ascii", errors="replace").strip()
+        mode = path.stat().st_mode
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; `gridpact keys` makes the secret key") from None
+    if not is_key(secret):
+        raise InputError(f"{path}: not a secret key, which is 40 characters of Z85")
+    if mode & (stat.S_IRWXG | stat.S_IRWXO):
+        raise InputError(f"{path}: other users can get at this secret key; run `chmod 600` on it")
+    return secret
+
+
+def _keep_out_of_git(secret: Path) -> None:
+    ignore = secret.parent / ".gitignore"
+    text = ignore.read_bytes() if ignore.exists() else b""
+    if secret.name.encode() not in text.splitlines():
+        separator = b"\n" if text and not text.endswith(b"\n") else b""
+        write_atomically(ignore, [text, separator, secret.name.encode(), b"\n"])
