@@ -3,6 +3,7 @@
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 
 class Record(BaseModel):
@@ -14,3 +15,8 @@ class Record(BaseModel):
 def key(meaning: str, default: Any = ..., *, unit: str = "", blank: str = "", **checks: Any) -> Any:
     """Declare a key or column. `blank` words the default for the docs where its value does not."""
     return Field(default, description=meaning, json_schema_extra={"unit": unit, "blank": blank}, **checks)
+
+
+def keys_of(schema: type[Record]) -> dict[str, FieldInfo]:
+    """A schema's fields, under the names that they have in files."""
+    return {field.alias or name: field for name, field in schema.model_fields.items()}

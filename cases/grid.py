@@ -9,6 +9,9 @@ from .tables import Bus, Generator, Line, Load, Storage
 
 Physics = Literal["dc", "lindistflow"]
 
+SETTINGS_FILE = "operator.toml"
+DEFAULT_PHYSICS: Mapping[str, Physics] = {"tso": "dc", "dso": "lindistflow"}
+
 
 class Settings(Record):
     physics: Physics | None = key("The network model.", None, blank="`dc` for a TSO, `lindistflow` for a DSO")

@@ -1,10 +1,13 @@
 """The schema of `study.toml`, the public part of a study."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from pydantic import Field
 
 from .fields import Record, key
+
+FORMAT: Final = 1
+STUDY_FILE = "study.toml"
 
 
 class Stage(Record):

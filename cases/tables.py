@@ -1,5 +1,9 @@
 """The schemas of an operator's CSV tables: one class for each kind of row."""
 
+from math import isfinite
+
+from pydantic import field_validator
+
 from .fields import Record, key
 
 _ANNUAL_COST = "Makes the row a candidate, which costs this in every year that it stands."
@@ -57,6 +61,19 @@ class Generator(Asset):
     annual_cost: float | None = key(_ANNUAL_COST, None, unit="per year", blank="exists", ge=0)
     in_service: bool = key("Whether the generator is in use. One that is not makes and costs nothing.", True)
 
+    @field_validator("cost_curve", mode="before")
+    @classmethod
+    def _points_from_text(cls, curve: object) -> object:
+        if not isinstance(curve, str):
+            return curve
+        try:
+            points = [(float(mw), float(cost)) for mw, cost in (point.split(":") for point in curve.split())]
+        except ValueError:
+            raise ValueError("must be points like '0:0 50:900'") from None
+        if not all(isfinite(value) for point in points for value in point):
+            raise ValueError("must hold finite numbers")
+        return points
+
 
 class Load(Asset):
     bus: str = key("Where it is connected.")
@@ -73,3 +90,13 @@ class Storage(Asset):
     charge_efficiency: float = key("The share of charged energy that is stored.", 1.0, gt=0, le=1)
     discharge_efficiency: float = key("The share of released energy that reaches the bus.", 1.0, gt=0, le=1)
     annual_cost: float | None = key(_ANNUAL_COST, None, unit="per year", blank="exists", ge=0)
+
+
+TABLES: dict[str, type[Bus] | type[Asset]] = {
+    "buses": Bus,
+    "lines": Line,
+    "generators": Generator,
+    "loads": Load,
+    "storage": Storage,
+}
+"""Each table's row, by the stem of its file, which is also its attribute of `Grid`."""

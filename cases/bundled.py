@@ -1,0 +1,54 @@
+"""The studies that come with the package."""
+
+import shutil
+from pathlib import Path
+
+from .errors import InputError
+from .faults import suggestion
+from .study import STUDY_FILE
+from .writing import require_empty
+
+_FOLDER = Path(__file__).parent / "studies"
+
+
+def bundled_studies() -> dict[str, str]:
+    """Each study's name, and the first paragraph of its README on one line."""
+    studies = {}
+    for path in sorted(_FOLDER.glob(f"*/{STUDY_FILE}")):
+        _title, opening, *_ = path.with_name("README.md").read_text(encoding="utf-8").split("\n\n")
+        studies[path.parent.name] = " ".join(opening.split())
+    return studies
+
+
+def locate_study(name_or_folder: str | Path) -> Path:
+    """The folder of that name if there is one, else that of the bundled study."""
+    path = Path(name_or_folder)
+    if path.is_dir():
+        return path
+    name = str(name_or_folder)
+    if name in bundled_studies():
+        return _FOLDER / name
+    if path.exists():
+        raise InputError(f"{path}: is a file, but a study is a folder that holds {STUDY_FILE}")
+    raise InputError(f"{path}: no such folder or bundled study{_hint(name)}")
+
+
+def copy_bundled(name: str, out: Path) -> None:
+    """Copy a bundled study into a new or empty folder."""
+    if name not in bundled_studies():
+        raise InputError(f"there is no bundled study {name!r}{_hint(name)}")
+    require_empty(out)
+    try:
+        # Contents only: the copy is for editing, and an installed package may be read-only.
+        for source in (_FOLDER / name).rglob("*"):
+            if source.is_file():
+                target = out / source.relative_to(_FOLDER / name)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)
+    except OSError as error:
+        raise InputError(f"{error.filename or out}: cannot be written: {error.strerror}") from None
+
+
+def _hint(name: str) -> str:
+    studies = bundled_studies()
+    return suggestion(name, studies) or f"; the bundled studies are {', '.join(studies)}"

@@ -1,0 +1,70 @@
+"""The checks of `study.toml` that involve more than one key."""
+
+import re
+import unicodedata
+from collections import Counter
+from itertools import pairwise
+
+from .faults import Faults, suggestion
+from .study import Study
+
+# An operator's folder stands beside these files, in a study or in its results.
+_TAKEN_NAMES = {"study.toml", "result.json", "report.html", "audit.json"}
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?")
+_LONGEST_NAME_BYTES = 255
+
+
+def check_study(study: Study, place: object, faults: Faults) -> None:
+    check_operator_names(study, place, faults)
+    for kind, entries in (("days", study.days), ("interfaces", study.interfaces)):
+        for name, count in Counter(entry.name for entry in entries).items():
+            if count > 1:
+                faults.add(place, f"{count} {kind} are named {name!r}")
+    for number, (earlier, later) in enumerate(pairwise(study.stages), start=2):
+        end = earlier.year + earlier.years
+        if later.year != end:
+            faults.add(
+                place,
+                f"stages[{number}].year is {later.year}, but must be {end}: "
+                f"the stage before it has year = {earlier.year} and years = {earlier.years}",
+            )
+    operators = [operator.name for operator in study.operators]
+    for interface in study.interfaces:
+        here = f"{place}, interface {interface.name!r}"
+        for side, name in (("from", interface.from_operator), ("to", interface.to_operator)):
+            if name not in operators:
+                faults.add(here, f"{side} = {name!r} is not an operator{suggestion(name, operators)}")
+        if interface.from_operator == interface.to_operator:
+            faults.add(here, f"from and to are both {interface.to_operator!r}; they must differ")
+
+
+def check_operator_names(study: Study, place: object, faults: Faults) -> None:
+    """Each name must give a folder of its own on Linux, macOS and Windows, as operators may use any."""
+    seen: dict[str, str] = {}
+    for operator in study.operators:
+        name = operator.name
+        folded = unicodedata.normalize("NFC", name).casefold()
+        if cause := _unfit_for_a_folder(folded):
+            faults.add(place, f"operator name {name!r} cannot be a folder's name: {cause}")
+        elif seen.get(folded) == name:
+            faults.add(place, f"more than one operator is named {name!r}")
+        elif folded in seen:
+            faults.add(place, f"operators {seen[folded]!r} and {name!r} would share a folder on some systems")
+        seen[folded] = name
+
+
+def _unfit_for_a_folder(name: str) -> str | None:
+    for character in name:
+        if character in '/\\<>:"|?*' or unicodedata.category(character) == "Cc":
+            return f"it holds {character!r}"
+    if name.startswith((".", "-")):
+        return f"it starts with {name[0]!r}"
+    if name.endswith((".", " ")):
+        return f"it ends with {name[-1]!r}"
+    if name in _TAKEN_NAMES:
+        return "gridpact uses a file of that name"
+    if _WINDOWS_DEVICE.fullmatch(name):
+        return "Windows reserves it"
+    if len(name.encode()) > _LONGEST_NAME_BYTES:
+        return f"it is longer than {_LONGEST_NAME_BYTES} bytes"
+    return None
