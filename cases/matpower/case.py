@@ -1,0 +1,57 @@
+"""A MATPOWER case in a study's terms."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from ..tables import Bus, Generator, Line, Load
+
+
+@dataclass(frozen=True)
+class Case:
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...]
+    """The rows of `mpc.branch`, then those of `mpc.ne_branch`."""
+    generators: tuple[Generator, ...]
+    loads: tuple[Load, ...]
+    areas: Mapping[str, int]
+    """Each bus's area, by the bus's name."""
+    slack_buses: tuple[str, ...]
+    notes: tuple[str, ...]
+    """What the reader changed or left out."""
+
+    def fed_at(self, buses: Collection[str]) -> "Case":
+        """The feeder with interfaces at `buses` in place of its own stand-ins for the grid above."""
+        case = self
+        for name in self.slack_buses:
+            if name in buses:
+                case = case._without_source(name)
+        return case
+
+    def _without_source(self, name: str) -> "Case":
+        # MATPOWER's slack is the first running generator at the bus. Any other is a real plant or load.
+        running = [g for g in self.generators if g.bus == name and g.in_service]
+        source = next((g for g in running if not g.p_min_mw < 0 == g.p_max_mw), None)
+        old = new = next(bus for bus in self.buses if bus.name == name)
+        replaced = [f"the source generator {source.name}"] if source else []
+        if old.v_min_pu == old.v_max_pu:
+            default = Bus(name=name, kv=old.kv)
+            limits = {
+                "v_min_pu": min(default.v_min_pu, old.v_min_pu),
+                "v_max_pu": max(default.v_max_pu, old.v_max_pu),
+            }
+            new = old.model_copy(update=limits)
+            replaced.append(f"the fixed voltage of {old.v_min_pu:g} p.u.")
+        notes = []
+        if replaced:
+            notes.append(
+                f"The interface at slack bus {name} replaces {' and '.join(replaced)}".rstrip(".") + "."
+            )
+        if kept := [g.name for g in running if g is not source]:
+            notes.append(f"Slack bus {name} keeps {', '.join(kept)}.")
+        return replace(
+            self,
+            buses=tuple(new if bus is old else bus for bus in self.buses),
+            generators=tuple(g for g in self.generators if g is not source),
+            slack_buses=tuple(bus for bus in self.slack_buses if bus != name),
+            notes=(*self.notes, *notes),
+        )
