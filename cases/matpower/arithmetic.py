@@ -106,4 +106,4 @@ def positions(subscript: Matrix, length: int) -> Matrix:
     wrong = chosen[(chosen < 1) | (chosen > length) | (chosen != np.floor(chosen))]
     if wrong.size:
         raise Unsupported(f"subscript {wrong[0]:g} is not a whole number from 1 to {length}")
-    return chosen.astype(int) - 1
+    return np.asarray(chosen - 1, dtype=int)
