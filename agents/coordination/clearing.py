@@ -1,0 +1,116 @@
+"""Finds the cheapest exchange that every operator can keep to, with the plans held still.
+
+The lead sets targets against all that it has been told. A feeder's target is a mixture of its own
+responses, and a peer's is checked against its tangents, so the two sides end on the very same exchange.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...protocol.planning import Question
+from .lead import Deal, Lead, Misses
+from .master import Master, Proposal
+from .rounds import Reply, Request, question
+
+_EXACT = 1e-9
+
+
+@dataclass(frozen=True)
+class Cleared:
+    deal: Deal
+    cost: float
+    """With misses priced, and less the constants that the lead does not know."""
+    bound: float
+    """No exchange under these plans costs less."""
+    turnover: float
+    """What gaps are measured against, since the lead does not know the total cost."""
+    misses: Misses
+
+
+def clear(
+    lead: Lead,
+    master: Master,
+    deal: Deal,
+    phase: str,
+    *,
+    gap: float,
+    rounds: float = math.inf,
+    cutoff: float = math.inf,
+    movement_mw: float = math.inf,
+) -> Cleared:
+    """Stops once the gap and the movement are small and nobody misses, or the bound passes `cutoff`."""
+    master.fix(lead.rounds.desk.plan(deal.plans[lead.me]))
+    master.update()
+    best: Cleared | None = None
+    bound, previous, count = -math.inf, deal.targets, 0
+    while True:
+        proposal = master.propose()
+        if not lead.feeders:
+            bound = max(bound, proposal.objective)
+        if best is not None and bound >= cutoff:
+            return replace(best, bound=bound)
+        offer = replace(deal, targets=proposal.targets, prices=proposal.prices)
+        centre = best.deal if best else deal
+        requests = {n: Request(deal.plans[n], _questions(lead, n, offer, centre)) for n in lead.others}
+        replies = lead.rounds.ask(phase, requests)
+        count += 1
+        latest = _judge(lead, offer, proposal, replies)
+        moved = float(np.abs(offer.targets - previous).max(initial=0.0))
+        lead.rounds.report(latest.misses.mismatch_mw, moved)
+        bound, previous = max(bound, latest.bound), offer.targets
+        slack = _EXACT * latest.turnover
+        if (
+            best is None
+            or latest.cost <= best.cost + slack
+            or (latest.misses.none and not best.misses.none and latest.cost <= bound + gap * latest.turnover)
+        ):
+            best = latest
+        left = (best.cost - bound) / best.turnover if best.turnover else 0.0
+        done = best.misses.none and (left <= _EXACT or (left <= gap and moved <= movement_mw))
+        hopeless = (
+            best.misses.weighted * lead.pricing.shortfall_per_mwh > 10 * (best.cost - bound)
+            and left <= gap
+            and not best.misses.none
+        )
+        if not master.update() or done or hopeless or bound >= cutoff or count >= rounds:
+            return replace(best, bound=bound)
+
+
+def _questions(lead: Lead, name: str, offer: Deal, centre: Deal) -> list[Question]:
+    """The first asks for the cost of the offer. The others place tangents where the optimum is likely."""
+    entries, price = lead.boundary.entries(name), lead.typical_price(centre.prices)
+    weights = price / lead.rounds.sizes
+    firm = lead.firm(name, offer.targets)
+    if name in lead.feeders:
+        return [firm, lead.at_prices(name, offer), lead.at_prices(name, offer, weights)]
+    softer = [question(offer.targets[entries], firmness=share * firm.firmness) for share in (0.1, 0.01)]
+    between = replace(offer, targets=(offer.targets + centre.targets) / 2)
+    return [firm, *softer, lead.at_prices(name, offer, 10 * weights), lead.firm(name, between.targets)]
+
+
+def _judge(lead: Lead, offer: Deal, proposal: Proposal, replies: dict[str, Reply]) -> Cleared:
+    boundary, price = lead.boundary, lead.pricing.shortfall_per_mwh
+    misses = lead.misses(offer.targets, replies)
+    lead.add_misses(
+        misses, lead.me, offer.targets, offer.targets[boundary.entries(lead.me)], proposal.own_shortfall
+    )
+    cost, bound = proposal.own_cost, proposal.objective
+    for name, reply in replies.items():
+        entries, firm = boundary.entries(name), reply.tangents[0]
+        cost += firm.heights.sum() + price * boundary.weight[entries] @ np.abs(
+            firm.exchange - offer.targets[entries]
+        )
+        if name in proposal.floors:
+            free = reply.tangents[1]
+            paid = free.by_block(lead.paid_by(name, offer.prices) * boundary.weight[entries] * free.exchange)
+            bound += np.minimum(free.heights + paid - proposal.floors[name], 0.0).sum()
+    if lead.pricing.costs:
+        traded = (
+            lead.typical_price(offer.prices) * (boundary.weight * boundary.is_power) @ np.abs(offer.targets)
+        )
+        turnover = max(abs(proposal.own_cost), traded, price * misses.weighted, 1e-6 * boundary.cost_unit)
+    else:
+        turnover = price * misses.weighted * (not misses.none)
+    return Cleared(offer, float(cost), float(bound), float(turnover), misses)

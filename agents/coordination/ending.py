@@ -1,0 +1,69 @@
+"""How a method ends: on one exchange that everyone can keep to, or with the reason why there is none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...protocol.planning import Verdict
+from .choices import choose_own_plan, introduce, keep
+from .clearing import clear
+from .desk import RELAXED
+from .lead import Deal, Lead
+from .master import Master
+from .rounds import Request, Stop
+
+_FINAL_GAP = 1e-6
+_FINAL_MOVEMENT_MW = 1e-3
+_PRICE_STEP = 30.0
+_PRICE_STEPS = 2
+
+
+def first_shortfall_price(lead: Lead) -> float:
+    return 3 * lead.boundary.terms.price_per_mwh
+
+
+def finish(lead: Lead, deal: Deal, reason: str) -> Verdict | None:
+    """Clear the deal's plans tightly and settle them. Returns nothing if someone still misses."""
+    introduce(lead, deal)
+    master = Master(lead, deal.plans, lead.feeders)
+    cleared = clear(lead, master, deal, "polish", gap=_FINAL_GAP, movement_mw=_FINAL_MOVEMENT_MW)
+    keep(lead, cleared)
+    if cleared.misses.none and lead.settle(cleared.deal).none:
+        return lead.conclude("converged", f"{reason}, and all agree on the exchange.", settled=True)
+    return None
+
+
+def raise_shortfall_price(lead: Lead, deal: Deal) -> None:
+    """Someone would rather miss than pay. Either no plan serves the load, or missing is too cheap."""
+    price = lead.pricing.shortfall_per_mwh
+    if price == first_shortfall_price(lead):
+        _stop_if_infeasible(lead, deal)
+    if price >= first_shortfall_price(lead) * _PRICE_STEP**_PRICE_STEPS:
+        raise Stop(
+            "limit", "The operators found no plan that serves the load, nor a proof that there is none"
+        )
+    lead.rounds.shortfall_price = price * _PRICE_STEP
+
+
+def _stop_if_infeasible(lead: Lead, deal: Deal) -> None:
+    """Minimise the misses alone, with the others' plans relaxed. A bound above 0 is a proof."""
+    rounds, price = lead.rounds, lead.rounds.shortfall_price
+    rounds.shortfall_price = None
+    try:
+        requests = {name: Request(RELAXED, [lead.firm(name, deal.targets)]) for name in lead.group}
+        plans = {name: reply.plan for name, reply in rounds.ask("feasibility", requests).items()}
+        rounds.report(None)
+        best = choose_own_plan(lead, replace(deal, plans=plans, prices=np.zeros_like(deal.prices)), gap=0.01)
+    finally:
+        rounds.shortfall_price = price
+    if not best.misses.none and best.cost - best.bound < 0.9 * best.turnover:
+        raise Stop("infeasible", f"No plan serves the load: {best.misses.where}")
+
+
+def stop(lead: Lead, why: Stop) -> Verdict:
+    """End early, with the best agreed plan so far if there is one."""
+    if why.status == "infeasible":
+        return lead.conclude("infeasible", f"{why.reason}.", settled=False)
+    if lead.agreed and lead.settle(lead.agreed).none:
+        return lead.conclude("limit", f"{why.reason}; this is the best agreed plan so far.", settled=True)
+    return lead.conclude("limit", f"{why.reason}; no plan was agreed.", settled=False)

@@ -1,0 +1,90 @@
+"""Carries messages between the lead and the others, along links between neighbours only."""
+
+from collections.abc import Callable, Sequence
+
+import networkx as nx
+
+from ...cases.study import Study
+from ...protocol.message import ProtocolError
+from ...protocol.planning import Questions, Routed, Survey
+from .ports import Peers
+
+
+def group_of(study: Study, operator: str) -> list[str]:
+    """The operators that interfaces join to this one, itself included, in the study's order."""
+    joined = nx.node_connected_component(_graph(study), operator)
+    return [o.name for o in study.operators if o.name in joined]
+
+
+def first_lead(study: Study, group: Sequence[str]) -> str:
+    return min(group, key=lambda name: study.operator(name).role != "tso")
+
+
+def _graph(study: Study) -> nx.Graph:
+    graph = nx.Graph()
+    graph.add_nodes_from(operator.name for operator in study.operators)
+    graph.add_edges_from((i.from_operator, i.to_operator) for i in study.interfaces)
+    return graph
+
+
+class Routes:
+    """One operator's place in the tree of shortest paths from the lead."""
+
+    def __init__(self, study: Study, me: str, lead: str, peers: Peers) -> None:
+        self.me, self.lead, self._peers = me, lead, peers
+        roles = {operator.name: operator.role for operator in study.operators}
+        # A path runs through a DSO only where there is no other.
+        paths = nx.single_source_dijkstra_path(
+            _graph(study), lead, weight=lambda start, _end, _: 1 if roles[start] == "tso" else len(roles)
+        )
+        self._parent = paths[me][-2] if me != lead else me
+        self._toward = {name: path[path.index(me) + 1] for name, path in paths.items() if me in path[:-1]}
+
+    def exchange(self, messages: Sequence[Routed], handle: Callable[[Routed], Routed | None]) -> list[Routed]:
+        """Pass messages down, handle this operator's own meanwhile, and gather the answers in order."""
+        by_link: dict[str, list[Routed]] = {}
+        for message in messages:
+            if message.operator != self.me:
+                by_link.setdefault(self._toward[message.operator], []).append(message)
+        for link, batch in by_link.items():
+            for index, message in enumerate(batch):
+                self._peers.send(link, message.model_copy(update={"more": len(batch) - index - 1}))
+        own = next((handle(message) for message in messages if message.operator == self.me), None)
+        answers = []
+        for message in messages:
+            if message.operator != self.me and isinstance(message, Survey | Questions):
+                answers.append(self._answer_to(message))
+            elif message.operator == self.me and own is not None:
+                answers.append(own)
+        return answers
+
+    def serve(self, handle: Callable[[Routed], Routed | None]) -> Routed | None:
+        """Take one batch from the lead's side, and answer it. Returns this operator's own message."""
+        batch: dict[str, Routed] = {}
+        more = True
+        while more:
+            message = self._receive(self._parent)
+            if message.operator in batch or (
+                message.operator != self.me and message.operator not in self._toward
+            ):
+                raise ProtocolError(f"{self._parent!r} sent a message that does not belong on this link")
+            batch[message.operator], more = message, message.more > 0
+        for answer in self.exchange(list(batch.values()), handle):
+            self._peers.send(self._parent, answer)
+        return batch.get(self.me)
+
+    def _answer_to(self, request: Routed) -> Routed:
+        link = self._toward[request.operator]
+        answer = self._receive(link)
+        if (answer.operator, answer.round) != (request.operator, request.round):
+            raise ProtocolError(
+                f"{link!r} spoke for {answer.operator!r} in round {answer.round}, "
+                f"when {request.operator!r} was due to answer round {request.round}"
+            )
+        return answer
+
+    def _receive(self, sender: str) -> Routed:
+        message = self._peers.receive(sender)
+        if not isinstance(message, Routed):
+            raise ProtocolError(f"{sender!r} sent {message.kind!r} out of turn")
+        return message

@@ -1,0 +1,88 @@
+"""One operator's run from start to end: the terms, then leading or answering until the verdict."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from ...cases.study import Study
+from ...protocol.message import ProtocolError
+from ...protocol.planning import Handover, Outline, Routed, Standing, Survey, Terms, Verdict
+from ..boundary import Boundary
+from ..local import LocalProblem
+from ..solver import Infeasible, OutOfTime
+from ..terms import agree_terms
+from .desk import Desk
+from .ending import stop
+from .lead import Lead, feeders_of
+from .methods import METHODS
+from .ports import Ports
+from .rounds import Rounds, Stop, out_of_time, unable
+from .routes import Routes, first_lead, group_of
+
+OwnOutline = Callable[[float | None], Outline]
+
+
+@dataclass(frozen=True)
+class Ending:
+    verdict: Verdict
+    rounds: int
+    desk: Desk
+
+
+def settle_terms(study: Study, me: str, outline: OwnOutline, ports: Ports) -> Boundary:
+    group = group_of(study, me)
+    routes = Routes(study, me, first_lead(study, group), ports.peers)
+
+    def handle(message: Routed) -> Routed | None:
+        return outline(message.reach_mw) if isinstance(message, Survey) else None
+
+    def survey(reach_mw: float | None) -> Mapping[str, Outline]:
+        outlines = {}
+        for reply in routes.exchange([Survey(operator=name, reach_mw=reach_mw) for name in group], handle):
+            if not isinstance(reply, Outline):
+                raise ProtocolError(f"{reply.operator!r} sent {reply.kind!r} in place of its outline")
+            outlines[reply.operator] = reply
+        return outlines
+
+    if routes.lead == me:
+        terms = agree_terms(study, survey)
+        feeders = feeders_of(study, group, terms.links)
+        routes.exchange([_terms_for(study, terms, name, name in feeders) for name in group], lambda _: None)
+        return Boundary(study, terms)
+    while isinstance(message := routes.serve(handle), Survey):
+        pass
+    own, known = ({i.name for i in interfaces} for interfaces in (study.interfaces_of(me), study.interfaces))
+    if not isinstance(message, Terms) or not own <= {link.interface for link in message.links} <= known:
+        raise ProtocolError(f"{routes.lead!r} sent no terms for this operator's interfaces")
+    return Boundary(study, message)
+
+
+def _terms_for(study: Study, terms: Terms, name: str, is_feeder: bool) -> Terms:
+    own = {interface.name for interface in study.interfaces_of(name)}
+    links = tuple(link for link in terms.links if link.interface in own or not is_feeder)
+    return terms.model_copy(update={"operator": name, "links": links})
+
+
+def coordinate(study: Study, me: str, problem: LocalProblem, boundary: Boundary, ports: Ports) -> Ending:
+    group, method = group_of(study, me), METHODS[study.coordination.method].load()
+    desk = Desk(me, problem, boundary)
+    rounds = Rounds(study, boundary, desk, Routes(study, me, first_lead(study, group), ports.peers), ports)
+    standing: Standing | None = None
+    while True:
+        said: Routed
+        if rounds.routes.lead == me:
+            lead = Lead(rounds)
+            try:
+                said = method(lead, standing)
+            except Stop as why:
+                said = stop(lead, why)
+            except OutOfTime:
+                said = stop(lead, out_of_time())
+            except Infeasible:
+                said = stop(lead, unable(me))
+        else:
+            said = rounds.answer_until_told()
+        if isinstance(said, Verdict) and (desk.settled or not said.settled):
+            return Ending(said, rounds.count, desk)
+        if not isinstance(said, Handover) or said.lead not in group:
+            raise ProtocolError(f"{rounds.routes.lead!r} sent {said.kind!r} out of turn")
+        rounds.routes, standing = Routes(study, me, said.lead, ports.peers), said.standing

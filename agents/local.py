@@ -1,0 +1,164 @@
+"""An operator's own problem as a method sees it: solved against prices and targets."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import networkx as nx
+import numpy as np
+
+from ..protocol.planning import Question
+from .program import Floats, Formulation, Indices, Program, Rows
+from .solver import Budget, Choice, Solution, Solver
+
+SEGMENT_ENDS = 2.0 ** np.arange(-13, 2)
+"""Where the penalty's segments end, as shares of a value's size. The last runs on without end."""
+_WIDTHS = np.diff(SEGMENT_ENDS, prepend=0.0)
+_MIDPOINTS = SEGMENT_ENDS - _WIDTHS / 2
+
+BUS_SHORTFALL = 2.0
+"""A failed balance costs this many times a missed target, so that a shortage shows at the interface."""
+
+_USED = 0.01  # the share of a candidate above which a relaxed plan is taken to need it
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """What the objective holds besides the terms of a question."""
+
+    shortfall_per_mwh: float
+    costs: bool = True
+
+
+@dataclass(frozen=True)
+class Response:
+    exchange: Floats
+    prices: Floats
+    """The slope of the operator's own cost in each boundary value, per MWh."""
+    costs: Floats
+    """By period, failed balances included. Investment counts in the first."""
+    shortfall: Floats
+    """By period, in MW."""
+    solution: Solution
+
+
+class LocalProblem:
+    """The program is built once. A question changes only costs and bounds."""
+
+    def __init__(
+        self, formulation: Formulation, period_weights: Floats, cost_unit: float, budget: Budget
+    ) -> None:
+        self.formulation, self.period_weights = formulation, period_weights
+        self._cost_unit, self._budget = cost_unit, budget
+        program, exchange = formulation.program, formulation.exchange
+        self.integers: Indices = np.flatnonzero(program.integer)
+        self._weights = period_weights[formulation.period[exchange]]
+        self._solver = self.solver(program)
+        # Each value is its target, plus the segments above it, less those below.
+        self._segments = self._solver.add_columns(np.zeros((len(exchange), 2, len(_WIDTHS))), 0, 0)
+        columns = np.column_stack([exchange, self._segments[:, 0], self._segments[:, 1]])
+        signs = np.repeat([1, -1, 1], [1, len(_WIDTHS), len(_WIDTHS)])
+        self._targets = self._solver.add_rows(Rows.even(columns, signs, 0, 0))
+        self._pricing: Pricing | None = None
+        self._program = program
+        self._sizes = np.zeros(len(exchange))
+        self._relaxed = np.zeros(len(self.integers))
+        self.blocks = cache(self._blocks)
+
+    def solver(self, program: Program) -> Solver:
+        return Solver(program, self._cost_unit, self._budget)
+
+    def priced(self, pricing: Pricing) -> Program:
+        """The program with its balances free to fail, at a price."""
+        program, columns = self.formulation.program, self.formulation.shortfall
+        cost, upper = program.cost * pricing.costs, program.upper.copy()
+        weights = self.period_weights[self.formulation.period[columns]]
+        cost[columns] = BUS_SHORTFALL * pricing.shortfall_per_mwh * weights
+        upper[columns] = np.inf
+        return replace(program, cost=cost, upper=upper, constant=program.constant * pricing.costs)
+
+    def prepare(self, pricing: Pricing, sizes: Floats, plan: Floats | None) -> None:
+        """`plan` fixes the integers. Without one they are relaxed."""
+        if pricing != self._pricing:
+            self._pricing, self._program = pricing, self.priced(pricing)
+            self._solver.set_costs(np.arange(len(self._program.cost)), self._program.cost)
+            self._solver.set_bounds(self.formulation.shortfall, 0, np.inf)
+        if not np.array_equal(sizes, self._sizes):
+            self._sizes = sizes
+            widths = np.multiply.outer(sizes, np.append(_WIDTHS[:-1], np.inf))
+            self._solver.set_bounds(self._segments, 0, widths[:, None, :])
+        self._fix(plan)
+
+    def respond(self, question: Question) -> Response:
+        self._pose(question)
+        solution = self._solver.solve()
+        formulation, periods = self.formulation, len(self.period_weights)
+        values = solution.values[: len(self._program.cost)]
+        if self._plan is None:
+            self._relaxed = values[self.integers]
+        costs = np.bincount(np.maximum(formulation.period, 0), self._program.cost * values, periods)
+        costs[0] += self._program.constant
+        return Response(
+            exchange=values[formulation.exchange],
+            prices=solution.duals[self._targets] / self._weights - question.prices,
+            costs=costs,
+            shortfall=self.shortfall(values),
+            solution=solution,
+        )
+
+    def shortfall(self, values: Floats) -> Floats:
+        columns = self.formulation.shortfall
+        failed = np.maximum(values[columns], 0.0)
+        return np.bincount(self.formulation.period[columns], failed, len(self.period_weights)).astype(float)
+
+    def choose(self, question: Question, gap: float) -> Choice:
+        """The best plan for this question. The plan in force is kept unless another beats it by `gap`."""
+        current = self._plan
+        incumbent = self.respond(question).solution.objective
+        # The objective holds payments and can be near 0, so the gap is a share of the turnover.
+        turnover = abs(incumbent) + np.abs(self._weights * question.prices * question.targets).sum()
+        self._fix(None)
+        choice = self._solver.choose(self.integers, absolute_gap=gap * turnover, start=current)
+        if current is not None and choice.objective > incumbent - gap * turnover:
+            return Choice(current, incumbent, choice.bound)
+        return choice
+
+    def round_up(self) -> Floats:
+        """The plan that builds the most of what the latest relaxed response used, and no more."""
+        program = self.priced(Pricing(0.0, costs=False))
+        program.cost[self.integers] = (
+            np.where(self._relaxed > _USED, -self._relaxed, _USED / 10) * self._cost_unit
+        )
+        return self.solver(program).choose(self.integers).values
+
+    def _fix(self, plan: Floats | None) -> None:
+        self._plan = plan
+        bounds = (self._program.lower[self.integers], self._program.upper[self.integers])
+        self._solver.set_bounds(self.integers, *(bounds if plan is None else (plan, plan)))
+
+    def _pose(self, question: Question) -> None:
+        exchange = self.formulation.exchange
+        slopes = question.firmness[:, None] + np.multiply.outer(question.weights * self._sizes, _MIDPOINTS)
+        both = np.broadcast_to(slopes[:, None, :], self._segments.shape)
+        if question.ladder is not None:
+            both = both + question.ladder.reshape(self._segments.shape)
+        self._solver.set_costs(self._segments, both * self._weights[:, None, None])
+        self._solver.set_costs(exchange, self._program.cost[exchange] + question.prices * self._weights)
+        self._solver.set_row_bounds(self._targets, question.targets, question.targets)
+
+    def _blocks(self, fixed: bool) -> Indices:
+        """A label for each period. Periods that no row links are separate problems."""
+        rows, period = self.formulation.program.rows, self.formulation.period
+        free = ~(self.formulation.program.integer[rows.column] & fixed)
+        row, of_column = rows.row[free], period[rows.column[free]]
+        latest = np.full(len(rows), -1)
+        np.maximum.at(latest, row, of_column)
+        links = np.unique(np.column_stack([of_column, latest[row]])[of_column != latest[row]], axis=0)
+        graph = nx.Graph(links.tolist())
+        if -1 in graph:
+            graph.add_edge(-1, 0)  # investment counts in the first period
+        graph.add_nodes_from(range(len(self.period_weights)))
+        first = np.zeros(len(self.period_weights), dtype=np.intp)
+        for linked in nx.connected_components(graph):
+            periods = sorted(linked - {-1})
+            first[periods] = periods[0]
+        return np.unique(first, return_inverse=True)[1]

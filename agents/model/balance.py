@@ -1,0 +1,35 @@
+"""The balance of power at each bus."""
+
+from collections.abc import Iterator, Sequence
+
+from pyomo.core import Constraint, quicksum
+
+from ..outcome import Cell
+from .site import Duals, Report, Site
+
+
+def add_balances(site: Site) -> None:
+    """What enters a bus sums to 0.
+
+    Each balance has a shortfall either way, held at 0. A method frees and prices them, so that the
+    operator can answer any question and say how far it is from serving its load.
+    """
+    buses = [bus.name for bus in site.grid.buses]
+    kinds = {"mw": site.active, **({"mvar": site.reactive} if site.models_voltage else {})}
+    shortfall = site.variable(
+        "shortfall", ((b, k, way) for b in buses for k in kinds for way in (1, -1)), lower=0
+    )
+    shortfall.setub(0)
+    for kind, injections in kinds.items():
+        balance = Constraint(buses, range(len(site.periods)))
+        site.block.add_component(f"balance_{kind}", balance)
+        for bus in buses:
+            for t, _ in site.periods:
+                failed = shortfall[bus, kind, 1, t] - shortfall[bus, kind, -1, t]
+                balance[bus, t] = (0, quicksum(injections.terms[bus, t]) + failed, 0)
+
+    def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
+        for bus in buses:
+            yield bus, dual(site.block.balance_mw[bus, t]) / site.horizon.periods[t].weight
+
+    site.reports.append(Report("prices", ("bus", "price_per_mwh"), rows))

@@ -1,0 +1,68 @@
+"""Turns a Pyomo model into arrays, once, and puts solutions back into it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var, quicksum
+from pyomo.repn.standard_repn import generate_standard_repn
+
+from ..program import Floats, Formulation, Indices, LazyRows, Program, Rows
+from .site import Duals, Site
+
+
+class Compiled:
+    def __init__(self, model: ConcreteModel, sites: Sequence[Site]) -> None:
+        self._variables = list(model.component_data_objects(Var))
+        self._column = {id(variable): index for index, variable in enumerate(self._variables)}
+        constraints = list(model.component_data_objects(Constraint))
+        self._row = {id(constraint): index for index, constraint in enumerate(constraints)}
+        total = quicksum(term for site in sites for terms in site.costs.values() for term in terms)
+        objective = generate_standard_repn(total, quadratic=False)
+        cost = np.zeros(len(self._variables))
+        cost[self.columns_of(objective.linear_vars)] = objective.linear_coefs
+        self.program = Program(
+            cost=cost,
+            lower=np.array([_or(variable.lb, -math.inf) for variable in self._variables]),
+            upper=np.array([_or(variable.ub, math.inf) for variable in self._variables]),
+            integer=np.array([variable.is_integer() for variable in self._variables]),
+            rows=self._rows(constraints),
+            constant=float(objective.constant),
+            lazy=LazyRows([make(self.columns_of) for site in sites for make in site.separators]),
+        )
+
+    def columns_of(self, variables: Iterable[Any]) -> Indices:
+        return np.array([self._column[id(variable)] for variable in variables], dtype=np.intp)
+
+    def formulation(self, site: Site) -> Formulation:
+        """For a model that holds this one operator."""
+        period = np.full(len(self._variables), -1)
+        for variable in site.block.component_objects(Var, descend_into=False):
+            period[self.columns_of(variable.values())] = [index[-1] for index in variable]
+        exchange, shortfall = site.block.exchange.values(), site.block.shortfall.values()
+        return Formulation(self.program, period, self.columns_of(exchange), self.columns_of(shortfall))
+
+    def load(self, values: Floats, duals: Floats) -> Duals:
+        for variable, value in zip(self._variables, values.tolist(), strict=False):
+            variable.set_value(value, skip_validation=True)
+        return lambda constraint: float(duals[self._row[id(constraint)]])
+
+    def _rows(self, constraints: list[Any]) -> Rows:
+        start, columns, values, lower, upper = [0], [], [], [], []
+        for constraint in constraints:
+            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+            linear = generate_standard_repn(body, quadratic=False)
+            if not linear.is_linear():
+                raise ValueError(f"{constraint.name} is not linear")
+            columns += [self._column[id(variable)] for variable in linear.linear_vars]
+            values += linear.linear_coefs
+            start.append(len(columns))
+            lower.append(_or(least, -math.inf) - linear.constant)
+            upper.append(_or(most, math.inf) - linear.constant)
+        indices = np.array(start, dtype=np.intp), np.array(columns, dtype=np.intp)
+        return Rows(*indices, np.array(values, dtype=float), np.array(lower), np.array(upper))
+
+
+def _or(bound: float | None, otherwise: float) -> float:
+    return otherwise if bound is None else float(bound)

@@ -1,0 +1,43 @@
+"""Loads, their growth and their shedding."""
+
+from collections.abc import Iterator, Sequence
+
+from pyomo.core import value
+
+from ...cases.grid import Grid
+from ...cases.horizon import Horizon, Period
+from ...cases.tables import Load
+from ..outcome import Cell
+from .site import Report, Site
+
+
+def load_factor(grid: Grid, horizon: Horizon, load: Load, period: Period) -> float:
+    profile = grid.profiles[load.profile][period.slot] if load.profile else 1.0
+    return profile * (1 + load.growth) ** (period.year - horizon.years[0])
+
+
+def add_loads(site: Site) -> None:
+    """Each load draws its demand less what is shed, at a constant power factor."""
+    grid, lost_load_price = site.grid, site.grid.settings.value_of_lost_load
+    sheddable = [load.name for load in grid.loads if lost_load_price is not None and load.p_mw > 0]
+    shed_mw = site.variable("shed_mw", sheddable, lower=0)
+    for load in grid.loads:
+        for t, period in site.periods:
+            factor = load_factor(grid, site.horizon, load, period)
+            may_shed = (load.name, t) in shed_mw
+            served = factor
+            if may_shed:
+                shed_mw[load.name, t].setub(max(load.p_mw * factor, 0.0))
+                served = factor - shed_mw[load.name, t] / load.p_mw
+                site.charge("lost load", t, lost_load_price * shed_mw[load.name, t])
+            for injections, demand in ((site.active, load.p_mw), (site.reactive, load.q_mvar)):
+                ends = -demand * factor, 0.0 if may_shed else -demand * factor
+                injections.add(load.bus, t, -demand * served, min(ends), max(ends))
+
+    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
+        for load in grid.loads:
+            demand_mw = load.p_mw * load_factor(grid, site.horizon, load, site.horizon.periods[t])
+            shed = value(shed_mw[load.name, t]) if (load.name, t) in shed_mw else 0.0
+            yield load.name, load.bus, demand_mw, shed
+
+    site.reports.append(Report("loads", ("load", "bus", "demand_mw", "shed_mw"), rows))

@@ -1,0 +1,74 @@
+"""The operator's side of each interface, left open."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from pyomo.core import value
+
+from ...cases.study import Interface
+from ..boundary import Quantity
+from ..outcome import Cell
+from .site import Duals, Expression, Report, Site
+
+
+def add_interfaces(site: Site) -> None:
+    """One variable for each boundary value. Power enters or leaves at the interface's bus."""
+    series = site.boundary.series_of(site.grid.name)
+    exchange = site.variable("exchange", range(len(series)))
+    index_of = {(s.interface.name, s.quantity): index for index, s in enumerate(series)}
+    for index, s in enumerate(series):
+        for t, _ in site.periods:
+            exchange[index, t].bounds = s.lower, s.upper
+    interfaces = [s.interface for s in series if s.quantity == Quantity.P]
+    free_mvar = site.variable("free_mvar", (interface.name for interface in held_at_nominal(site)))
+
+    def quantity(interface: Interface, which: Quantity, t: int) -> Expression:
+        if (index := index_of.get((interface.name, which))) is not None:
+            return exchange[index, t] / series[index].mw_per_unit
+        return (
+            free_mvar[interface.name, t] if which == Quantity.Q and (interface.name, t) in free_mvar else None
+        )
+
+    for interface in interfaces:
+        bus = site.grid.settings.interfaces[interface.name]
+        inward = 1 if interface.to_operator == site.grid.name else -1
+        for t, _ in site.periods:
+            if (interface.name, t) in free_mvar and interface.limit_mvar is not None:
+                free_mvar[interface.name, t].bounds = -interface.limit_mvar, interface.limit_mvar
+            for injections, which in ((site.active, Quantity.P), (site.reactive, Quantity.Q)):
+                if (power := quantity(interface, which, t)) is not None:
+                    injections.terms[bus, t].append(inward * power)
+
+    def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
+        for interface in interfaces:
+            p, q, v2, angle = (
+                None if (x := quantity(interface, k, t)) is None else value(x) for k in Quantity
+            )
+            v_pu = math.sqrt(v2) if v2 is not None else interface.v_pu if site.models_voltage else None
+            balance = site.block.balance_mw[site.grid.settings.interfaces[interface.name], t]
+            price = dual(balance) / site.horizon.periods[t].weight
+            yield interface.name, interface.from_operator, interface.to_operator, p, q, v_pu, angle, price
+
+    columns = "interface", "from", "to", "p_mw", "q_mvar", "v_pu", "angle_rad", "price_per_mwh"
+    site.reports.append(Report("exchange", columns, rows))
+
+
+def held_at_nominal(site: Site) -> list[Interface]:
+    """The interfaces at which this side alone models voltage."""
+    own = (s for s in site.boundary.series_of(site.grid.name) if s.quantity == Quantity.P)
+    return [s.interface for s in own if site.models_voltage and not s.link.voltage]
+
+
+def shared_at(site: Site, quantity: Quantity) -> list[tuple[str, int, Expression]]:
+    """Bus, period and value, in its own unit, wherever a quantity is shared."""
+    return [
+        (site.grid.settings.interfaces[s.interface.name], t, site.block.exchange[index, t] / s.mw_per_unit)
+        for index, s in enumerate(site.boundary.series_of(site.grid.name))
+        if s.quantity == quantity
+        for t, _ in site.periods
+    ]
+
+
+def transit_mw(site: Site) -> float:
+    """The most that can leave through the interfaces."""
+    return sum(s.upper for s in site.boundary.series_of(site.grid.name) if s.quantity == Quantity.P)

@@ -1,0 +1,53 @@
+"""The few coarse figures about an operator that scale the boundary."""
+
+import statistics
+from itertools import pairwise
+
+from ...cases.grid import Grid
+from ...cases.horizon import Horizon
+from ...cases.study import Study
+from ...cases.tables import Generator
+from ...protocol.planning import Outline
+from ..terms import round_up
+from .investments import candidates
+from .spans import Spans, reach_mw, susceptances
+
+
+def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
+    """The angle figures come with the second survey, which only a study with shared angles has."""
+    horizon, interfaces = Horizon.of(study), study.interfaces_of(grid.name)
+    angles, voltage = grid.physics == "dc", grid.physics != "dc"
+    own_reach_mw = reach_mw(grid, horizon)
+    mw_per_rad = span_rad = 0.0
+    if angles and study_reach_mw is not None:
+        transit_mw = sum(study_reach_mw if i.limit_mw is None else i.limit_mw for i in interfaces)
+        spans = Spans(grid, min(own_reach_mw + transit_mw, own_reach_mw + study_reach_mw))
+        span_rad = spans.finite(spans.whole())
+        buses, susceptance = set(grid.settings.interfaces.values()), susceptances(grid)
+        ties = [line.name for line in grid.lines if line.in_service and {line.from_bus, line.to_bus} & buses]
+        mw_per_rad = statistics.median([abs(susceptance[name]) for name in ties] or [0.0])
+    unlimited = any(i.limit_mw is None for i in interfaces)
+    return Outline(
+        operator=grid.name,
+        angles=angles,
+        voltage=voltage,
+        price_per_mwh=round_up(_highest_price(grid, horizon)),
+        reach_mw=round_up(own_reach_mw) if unlimited else None,
+        mw_per_rad=round_up(mw_per_rad),
+        span_rad=round_up(span_rad),
+    )
+
+
+def _highest_price(grid: Grid, horizon: Horizon) -> float:
+    """Lost load caps the price. Without it, one MW short in every hour may justify the dearest candidate."""
+    prices = [_marginal_cost(unit) for unit in grid.generators if unit.in_service]
+    if grid.settings.value_of_lost_load:
+        return max([grid.settings.value_of_lost_load, *prices])
+    hours_a_year = sum(period.weight for period in horizon.periods) / sum(horizon.stage_weights)
+    return max([0.0, *prices, *((asset.annual_cost or 0.0) / hours_a_year for asset in candidates(grid))])
+
+
+def _marginal_cost(unit: Generator) -> float:
+    slopes = [abs((c2 - c1) / (p2 - p1)) for (p1, c1), (p2, c2) in pairwise(unit.cost_curve)]
+    furthest_mw = max(abs(unit.p_min_mw), abs(unit.p_max_mw))
+    return abs(unit.cost_per_mwh) + 2 * unit.cost_per_mw2h * furthest_mw + max(slopes, default=0.0)

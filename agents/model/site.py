@@ -1,0 +1,110 @@
+"""What the blocks of one operator's model share while it is built."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block, ConstraintList, Var
+
+from ...cases.grid import Grid
+from ...cases.horizon import Horizon
+from ..boundary import Boundary
+from ..outcome import Cell
+from ..program import Floats, Indices, Separator
+
+Expression = Any
+"""A number, or a linear Pyomo expression."""
+
+ColumnsOf = Callable[[Iterable[Any]], Indices]
+"""Finds the columns of Pyomo variables in the compiled program."""
+
+Duals = Callable[[Any], float]
+"""Finds the dual of a Pyomo constraint."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """A result table. `rows` reads one period's rows from the solved variables."""
+
+    table: str
+    columns: Sequence[str]
+    rows: Callable[[int, Duals], Iterable[Sequence[Cell]]]
+
+
+@dataclass
+class Injections:
+    """What enters each bus in each period, and the range in which it can lie."""
+
+    periods: int
+    terms: dict[tuple[str, int], list[Expression]] = field(default_factory=lambda: defaultdict(list))
+    least: dict[str, Floats] = field(default_factory=dict)
+    most: dict[str, Floats] = field(default_factory=dict)
+
+    def add(self, bus: str, t: int, term: Expression, least: float, most: float) -> None:
+        self.terms[bus, t].append(term)
+        if bus not in self.least:
+            self.least[bus], self.most[bus] = np.zeros(self.periods), np.zeros(self.periods)
+        self.least[bus][t] += least
+        self.most[bus][t] += most
+
+    def add_flow(self, from_bus: str, to_bus: str, t: int, flow: Expression) -> None:
+        self.terms[from_bus, t].append(-flow)
+        self.terms[to_bus, t].append(flow)
+
+    def range(self, buses: Iterable[str]) -> tuple[Floats, Floats]:
+        """By period, the least and the most that the assets at these buses can inject together."""
+        held = [bus for bus in buses if bus in self.least]
+        zero = np.zeros(self.periods)
+        return sum((self.least[b] for b in held), zero), sum((self.most[b] for b in held), zero)
+
+
+class Site:
+    """One operator's block, its data, and the sums to which each asset adds its part.
+
+    Investment variables live in `block.invest`. Every other variable has the period as its last index.
+    """
+
+    def __init__(self, block: Block, grid: Grid, boundary: Boundary) -> None:
+        self.block, self.grid, self.boundary = block, grid, boundary
+        self.horizon: Horizon = boundary.horizon
+        self.periods = list(enumerate(self.horizon.periods))
+        self.active = Injections(len(self.periods))
+        self.reactive = Injections(len(self.periods))
+        self.models_voltage = grid.physics != "dc"
+        self.costs: dict[tuple[str, int], list[Expression]] = defaultdict(list)
+        """Discounted costs, by kind and stage."""
+        self.corrections: list[Callable[[], Iterable[tuple[str, int, float]]]] = []
+        """Where a cost is approximated from below: the kind, the stage, and what the solution really adds."""
+        self.separators: list[Callable[[ColumnsOf], Separator]] = []
+        self.reports: list[Report] = []
+
+    def variable(self, name: str, keys: Iterable[Any], lower: float | None = None) -> Any:
+        """A variable for each key in each period."""
+        self.block.add_component(name, Var(list(keys), range(len(self.periods)), bounds=(lower, None)))
+        return self.block.component(name)
+
+    def constraints(self, name: str) -> Any:
+        self.block.add_component(name, ConstraintList())
+        return self.block.component(name)
+
+    def charge(self, kind: str, t: int, per_hour: Expression) -> None:
+        period = self.horizon.periods[t]
+        self.costs[kind, period.stage].append(period.weight * per_hour)
+
+    def stands(self, asset: str, t: int) -> Expression:
+        """1 if the asset stands in the period, else 0."""
+        key = asset, self.horizon.periods[t].stage
+        return self.block.invest.stands[key] if key in self.block.invest.stands else 1  # noqa: SIM401
+
+    def confine(self, rows: Any, variable: Any, least: float, most: float, switch: Expression) -> None:
+        """least × switch ≤ variable ≤ most × switch, by bounds alone where they are enough."""
+        if isinstance(switch, int):
+            variable.bounds = least * switch, most * switch
+            return
+        variable.bounds = min(least, 0.0), max(most, 0.0)
+        if least:
+            rows.add(variable >= least * switch)
+        if most:
+            rows.add(variable <= most * switch)

@@ -1,0 +1,110 @@
+"""Bounds on flows and angles that hold under every plan. The big-Ms of `dc` are made of these."""
+
+import math
+from functools import cache
+
+import networkx as nx
+
+from ...cases.errors import InputError
+from ...cases.grid import Grid
+from ...cases.horizon import Horizon
+from ...cases.tables import Line
+from .demand import load_factor
+from .lines import Lines
+
+MARGIN = 1.001
+"""Widens a bound made of loads. Were it to bind, it would take a share of their price."""
+
+
+def susceptances(grid: Grid) -> dict[str, float]:
+    """Each line's MW per radian."""
+    kv = {bus.name: bus.kv for bus in grid.buses}
+    return {
+        line.name: kv[line.from_bus] ** 2 / (line.x_ohm * line.tap) for line in grid.lines if line.in_service
+    }
+
+
+def reach_mw(grid: Grid, horizon: Horizon) -> float:
+    """The most that an operator's assets can draw.
+
+    Power runs downhill from sources to sinks, so no flow exceeds the sum of this over all operators.
+    A phase shifter acts as a source and a sink of its susceptance times its shift.
+    """
+    factors = {
+        load.name: max(abs(load_factor(grid, horizon, load, p)) for p in horizon.periods)
+        for load in grid.loads
+    }
+    reach = sum(abs(load.p_mw) * factors[load.name] for load in grid.loads)
+    reach += sum(max(-unit.p_min_mw, 0.0) for unit in grid.generators)
+    reach += sum(store.power_mw for store in grid.storage)
+    reach += sum(abs(bus.shunt_mw) * bus.v_max_pu**2 for bus in grid.buses)
+    if grid.physics == "dc":
+        mw_per_rad = susceptances(grid)
+        shifts = (mw_per_rad.get(line.name, 0.0) * math.radians(line.shift_deg) for line in grid.lines)
+        return MARGIN * (reach + 2 * sum(map(abs, shifts)))
+    reach += sum(abs(load.q_mvar) * factors[load.name] for load in grid.loads)
+    reach += sum(max(-unit.q_min_mvar, 0.0) for unit in grid.generators)
+    return MARGIN * (reach + sum(abs(bus.shunt_mvar) * bus.v_max_pu**2 for bus in grid.buses))
+
+
+class Spans:
+    """`flow_bound_mw` bounds the flow on a line that has no rating."""
+
+    def __init__(self, grid: Grid, flow_bound_mw: float) -> None:
+        self._grid, self._lines = grid, Lines(grid)
+        self._mw_per_rad = susceptances(grid)
+        # A negative reactance lets power circulate, beyond what the sinks draw.
+        self._flow_bound_mw = flow_bound_mw if min(self._mw_per_rad.values(), default=0) >= 0 else math.inf
+        self._permanent = nx.Graph()
+        self._permanent.add_nodes_from(bus.name for bus in grid.buses)
+        for ends in self._lines.corridors:
+            if groups := self._lines.permanent(ends):
+                self._permanent.add_edge(*ends, weight=min(max(map(self._spread, g)) for g in groups))
+        self._distances = cache(lambda bus: nx.single_source_dijkstra_path_length(self._permanent, bus))
+
+    def limits_mw(self, line: Line) -> tuple[float, float]:
+        """The least and most flow that a line's rating and angle limits allow."""
+        rating = line.limit_mva or math.inf
+        angles = (
+            -math.inf if line.angle_min_deg is None else line.angle_min_deg,
+            math.inf if line.angle_max_deg is None else line.angle_max_deg,
+        )
+        flows = [self._mw_per_rad[line.name] * math.radians(angle - line.shift_deg) for angle in angles]
+        return max(min(flows), -rating), min(max(flows), rating)
+
+    def range_mw(self, line: Line) -> tuple[float, float]:
+        least, most = self.limits_mw(line)
+        return max(least, -self._flow_bound_mw), min(most, self._flow_bound_mw)
+
+    def between(self, bus: str, other: str) -> float | None:
+        """The most angle between two buses, by the shortest path that no plan can open."""
+        distance: float | None = self._distances(bus).get(other)
+        return distance
+
+    def whole(self) -> float:
+        """The most angle that this network can add along any path.
+
+        A path need cross each permanent island once, and one corridor fewer than there are islands.
+        """
+        islands = list(nx.connected_components(self._permanent))
+        island_of = {bus: index for index, island in enumerate(islands) for bus in island}
+        across = sum(2 * max(self._distances(min(island)).values()) for island in islands)
+        crossings = nx.Graph()
+        for (bus, other), lines in self._lines.corridors.items():
+            if (ends := (island_of[bus], island_of[other]))[0] != ends[1]:
+                widest = crossings.get_edge_data(*ends, {"weight": 0.0})["weight"]
+                crossings.add_edge(*ends, weight=max(widest, *map(self._spread, lines)))
+        return float(across + nx.maximum_spanning_tree(crossings).size("weight"))
+
+    def finite(self, bound: float) -> float:
+        if math.isfinite(bound):
+            return bound
+        unrated = next(line for line in self._lines.usable if math.isinf(self._spread(line)))
+        raise InputError(
+            f"{self._grid.name}/lines.csv: line {unrated.name!r} needs a limit_mva or angle limits, "
+            "because a negative reactance in this network leaves its flow unbounded"
+        )
+
+    def _spread(self, line: Line) -> float:
+        flow_mw = max(map(abs, self.range_mw(line)))
+        return flow_mw / abs(self._mw_per_rad[line.name]) + abs(math.radians(line.shift_deg))

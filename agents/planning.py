@@ -1,0 +1,47 @@
+"""One operator's whole job: build its model, take part in the method, and read off its plan."""
+
+import math
+from functools import partial
+
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from ..cases.grid import Grid
+from ..cases.study import Study
+from .coordination.ports import Ports
+from .coordination.session import coordinate, settle_terms
+from .local import LocalProblem
+from .model.assembly import build_operator
+from .model.compiled import Compiled
+from .model.outline import outline
+from .model.results import read_results
+from .outcome import Outcome
+from .solver import Budget
+
+
+def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
+    boundary = settle_terms(study, grid.name, partial(outline, study, grid), ports)
+    model = ConcreteModel()
+    site = build_operator(model, grid, boundary)
+    compiled = Compiled(model, [site])
+    time_limit = study.coordination.time_limit or math.inf
+    budget = Budget(lambda: time_limit - ports.memory.seconds(), ports.memory.remember)
+    problem = LocalProblem(compiled.formulation(site), boundary.period_weights, boundary.cost_unit, budget)
+
+    ending = coordinate(study, grid.name, problem, boundary, ports)
+    verdict = ending.verdict
+    if not verdict.settled or ending.desk.settled is None:
+        return Outcome(verdict.status, verdict.reason, ending.rounds)
+    at_targets, at_prices, asked = ending.desk.settled
+    results = read_results(site, compiled.load(at_targets.solution.values, at_prices.solution.duals))
+    off_mw = np.abs(at_targets.exchange - asked.targets)[asked.firmness > 0]
+    return Outcome(
+        verdict.status,
+        verdict.reason,
+        ending.rounds,
+        cost=results.cost,
+        bound_share=results.model_cost if verdict.bounded else None,
+        mismatch_mw=float(off_mw.max(initial=0.0)),
+        built=results.built,
+        tables=results.tables,
+    )

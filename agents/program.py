@@ -1,0 +1,105 @@
+"""A mixed-integer linear program as plain arrays: what lies between the Pyomo model and the solver."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+Row = tuple[ArrayLike, ArrayLike, float, float]
+"""Columns, their coefficients, and the lower and upper bound of the sum."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Constraints in compressed sparse row form."""
+
+    start: Indices
+    column: Indices
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, rows: Iterable[Row]) -> "Rows":
+        listed = list(rows)
+        columns = [np.asarray(row[0], dtype=np.intp) for row in listed]
+        return cls(
+            start=np.cumsum([0, *map(len, columns)], dtype=np.intp),
+            column=np.concatenate([np.empty(0, np.intp), *columns]),
+            value=np.concatenate([np.empty(0), *(np.asarray(row[1], dtype=float) for row in listed)]),
+            lower=np.array([row[2] for row in listed], dtype=float),
+            upper=np.array([row[3] for row in listed], dtype=float),
+        )
+
+    @classmethod
+    def even(cls, columns: ArrayLike, values: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> "Rows":
+        """Rows of one length, from a table of columns. The other arguments are broadcast."""
+        table = np.asarray(columns, dtype=np.intp)
+        count, length = table.shape
+        return cls(
+            start=np.arange(count + 1) * length,
+            column=table.ravel(),
+            value=np.broadcast_to(np.asarray(values, dtype=float), table.shape).ravel(),
+            lower=np.full(count, lower, dtype=float),
+            upper=np.full(count, upper, dtype=float),
+        )
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, row: int) -> Row:
+        span = slice(self.start[row], self.start[row + 1])
+        return self.column[span], self.value[span], self.lower[row], self.upper[row]
+
+    @property
+    def row(self) -> Indices:
+        """The row of each coefficient."""
+        return np.repeat(np.arange(len(self)), np.diff(self.start))
+
+
+Separator = Callable[[Floats], Rows]
+"""Given a solution, the rows of a family too large to list that it violates."""
+
+
+@dataclass
+class LazyRows:
+    """Rows found on demand. Every solver of one program shares what any of them has found."""
+
+    separators: Sequence[Separator] = ()
+    found: list[Rows] = field(default_factory=list)
+
+    def separate(self, values: Floats) -> bool:
+        violated = [rows for separator in self.separators if len(rows := separator(values))]
+        self.found.extend(violated)
+        return bool(violated)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost` · x + `constant`."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    rows: Rows
+    constant: float = 0.0
+    lazy: LazyRows = field(default_factory=LazyRows)
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """One operator's program, and what its columns mean to a coordination method."""
+
+    program: Program
+    period: Indices
+    """The period of each column; -1 for an investment column."""
+    exchange: Indices
+    """The column of each of this operator's boundary values, in the boundary's order."""
+    shortfall: Indices
+    """Columns that let a bus balance fail. The program holds them at zero."""

@@ -1,0 +1,232 @@
+"""The only file that knows the solver: a program that is built once, changed in bulk and solved warm."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .program import Floats, Indices, Program, Rows
+
+_Status = highspy.HighsModelStatus
+_NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+
+_MILP_OPTIONS = {
+    # On planning models these heuristics and restarts cost more time than they save.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 1,
+    # A big-M times the default of 1e-6 would let an unbuilt line carry power.
+    "mip_feasibility_tolerance": 1e-7,
+}
+_LP_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
+
+
+class SolverError(RuntimeError):
+    """The solver gave no usable answer."""
+
+
+class Infeasible(Exception):
+    """The program has no solution."""
+
+
+class OutOfTime(Exception):
+    """The time limit passed before a solution was found."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Floats
+    duals: Floats
+    reduced_costs: Floats
+    objective: float
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The outcome of a search over integers."""
+
+    values: Floats
+    """Of the integer columns, in the order given."""
+    objective: float
+    bound: float
+    """Proven: no choice does better."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How an integer search meets the clock and the checkpoint."""
+
+    seconds_left: Callable[[], float] = lambda: math.inf
+    remember: Callable[[Callable[[], bytes]], bytes] = lambda compute: compute()
+
+
+def _ints(indices: ArrayLike) -> np.ndarray[tuple[int], np.dtype[np.int32]]:
+    return np.asarray(indices, dtype=np.int32).ravel()
+
+
+def _spread(values: ArrayLike, like: ArrayLike) -> Floats:
+    return np.full(np.shape(like), values, dtype=float).ravel()
+
+
+class Solver:
+    """Costs go in and come out in the caller's money; HiGHS sees them divided by `cost_unit`."""
+
+    def __init__(self, program: Program, cost_unit: float, budget: Budget) -> None:
+        self._unit, self._budget = cost_unit, budget
+        self._lazy, self._lazy_taken = program.lazy, 0
+        self._highs = self._new()
+        self._highs.changeObjectiveOffset(program.constant / cost_unit)
+        self.add_columns(program.cost, program.lower, program.upper)
+        self.add_rows(program.rows)
+
+    def add_columns(self, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Indices:
+        """New columns in no row, shaped like `cost`."""
+        first, count = self._highs.getNumCol(), np.size(cost)
+        costs = _spread(cost, cost) / self._unit
+        bounds = _spread(lower, cost), _spread(upper, cost)
+        self._check(self._highs.addCols(count, costs, *bounds, 0, np.zeros(count, np.int32), [], []))
+        return np.arange(first, first + count).reshape(np.shape(cost))
+
+    def add_filled_columns(self, cost: Floats, columns: Rows) -> Indices:
+        """New columns, given as the rows of the transposed matrix with the columns' bounds."""
+        first, count = self._highs.getNumCol(), len(columns)
+        entries = len(columns.value), _ints(columns.start[:-1]), _ints(columns.column), columns.value
+        self._check(self._highs.addCols(count, cost / self._unit, columns.lower, columns.upper, *entries))
+        return np.arange(first, first + count)
+
+    def add_rows(self, rows: Rows) -> Indices:
+        first = self._highs.getNumRow()
+        entries = len(rows.value), _ints(rows.start[:-1]), _ints(rows.column), rows.value
+        self._check(self._highs.addRows(len(rows), rows.lower, rows.upper, *entries))
+        return np.arange(first, first + len(rows))
+
+    def set_costs(self, columns: Indices, cost: ArrayLike) -> None:
+        costs = _spread(cost, columns) / self._unit
+        self._check(self._highs.changeColsCost(columns.size, _ints(columns), costs))
+
+    def set_bounds(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        bounds = _spread(lower, columns), _spread(upper, columns)
+        self._check(self._highs.changeColsBounds(columns.size, _ints(columns), *bounds))
+
+    def set_row_bounds(self, rows: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        bounds = _spread(lower, rows), _spread(upper, rows)
+        self._check(self._highs.changeRowsBounds(rows.size, _ints(rows), *bounds))
+
+    def solve(self) -> Solution:
+        """The optimum with every column continuous, and no lazy row violated."""
+        while True:
+            self._take_lazy_rows()
+            self._run_lp()
+            found = self._highs.getSolution()
+            values = np.array(found.col_value)
+            if not self._lazy.separate(values):
+                duals, reduced = np.array(found.row_dual), np.array(found.col_dual)
+                objective = self._highs.getObjectiveValue() * self._unit
+                return Solution(values, duals * self._unit, reduced * self._unit, objective)
+
+    def choose(
+        self, columns: Indices, gap: float = 0.0, absolute_gap: float = 0.0, start: Floats | None = None
+    ) -> Choice:
+        """The best whole values of `columns`, to within either gap."""
+        if not len(columns) or self._lazy.separators:
+            relaxed = self.solve()
+            if not len(columns):
+                return Choice(np.empty(0), relaxed.objective, relaxed.objective)
+        while True:
+            self._take_lazy_rows()
+            record = self._budget.remember(partial(self._search, columns, gap, absolute_gap, start))
+            objective, bound, *values = np.frombuffer(record, dtype="<f8")
+            if objective == math.inf:
+                raise Infeasible if bound == math.inf else OutOfTime
+            start = np.round(values) + 0.0
+            if not self._lazy.separators:
+                return Choice(start, float(objective), float(bound))
+            known = len(self._lazy.found)
+            true = self._cost_of(columns, start)
+            close = true - bound <= max(absolute_gap, gap * abs(true))
+            if true < math.inf and (close or len(self._lazy.found) == known):
+                return Choice(start, true, float(bound))
+
+    def _cost_of(self, columns: Indices, values: Floats) -> float:
+        model = self._highs.getLp()
+        lower, upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
+        self.set_bounds(columns, values, values)
+        known = len(self._lazy.found)
+        try:
+            return self.solve().objective
+        except Infeasible:
+            if len(self._lazy.found) == known:
+                raise SolverError("HiGHS chose a plan that it then found infeasible") from None
+            return math.inf
+        finally:
+            self.set_bounds(columns, lower, upper)
+
+    def _search(self, columns: Indices, gap: float, absolute_gap: float, start: Floats | None) -> bytes:
+        """Objective, bound and values. A solver of its own leaves the LP's warm state untouched."""
+        for presolve in ("choose", "off"):
+            highs = self._new()
+            highs.passModel(self._highs.getLp())
+            highs.changeColsIntegrality(len(columns), _ints(columns), np.ones(len(columns), np.uint8))
+            limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap / self._unit, "presolve": presolve}
+            seconds = max(self._budget.seconds_left(), 0.0)
+            for option, value in {**_MILP_OPTIONS, **limits, "time_limit": seconds}.items():
+                highs.setOptionValue(option, value)
+            if start is not None:
+                highs.setSolution(len(columns), _ints(columns), start)
+            highs.run()
+            status, info = highs.getModelStatus(), highs.getInfo()
+            if status in (_Status.kOptimal, _Status.kTimeLimit):
+                if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+                    return np.array([math.inf, -math.inf], dtype="<f8").tobytes()
+                figures = np.array([info.objective_function_value, info.mip_dual_bound]) * self._unit
+                values = np.array(highs.getSolution().col_value)[columns]
+                return np.concatenate([figures, values]).astype("<f8").tobytes()
+        if status in _NO_SOLUTION:
+            return np.array([math.inf, math.inf], dtype="<f8").tobytes()
+        raise SolverError(f"HiGHS ended an integer search with '{highs.modelStatusToString(status)}'")
+
+    def _run_lp(self) -> None:
+        """A warm start or presolve can end in a wrong status, so only an optimum is believed at once."""
+        self._highs.run()
+        statuses = [self._highs.getModelStatus()]
+        for options in _LP_RETRIES:
+            if statuses[-1] == _Status.kOptimal:
+                return
+            if "solver" in options and statuses[-1] == _Status.kInfeasible:
+                raise Infeasible
+            model = self._highs.getLp()
+            self._highs = self._new()
+            self._highs.passModel(model)
+            for option, value in options.items():
+                self._highs.setOptionValue(option, value)
+            self._highs.run()
+            statuses.append(self._highs.getModelStatus())
+            for option in options:
+                self._highs.setOptionValue(option, "choose")
+        if statuses[-1] in _NO_SOLUTION:
+            raise Infeasible
+        if statuses[-1] != _Status.kOptimal:
+            raise SolverError(f"HiGHS ended an LP with '{self._highs.modelStatusToString(statuses[-1])}'")
+
+    def _take_lazy_rows(self) -> None:
+        for rows in self._lazy.found[self._lazy_taken :]:
+            self.add_rows(rows)
+        self._lazy_taken = len(self._lazy.found)
+
+    def _new(self) -> highspy.Highs:
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        return highs
+
+    @staticmethod
+    def _check(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model: a value in it is too large or not a number")

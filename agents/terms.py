@@ -1,0 +1,55 @@
+"""Combines the operators' outlines into the terms on which they coordinate."""
+
+import math
+import statistics
+from collections.abc import Callable, Mapping
+
+import networkx as nx
+
+from ..cases.study import Study
+from ..protocol.planning import Link, Outline, Terms
+
+
+def round_up(figure: float) -> float:
+    """To a power of two, so that an outline gives away no more than an order of magnitude."""
+    return 2.0 ** math.ceil(math.log2(figure)) if figure > 0 else 0.0
+
+
+def agree_terms(study: Study, survey: Callable[[float | None], Mapping[str, Outline]]) -> Terms:
+    """`survey` gathers the outlines of one connected group of operators, given the reach if it is known."""
+    outlines = survey(None)
+    reaches = {name: _reach(study, name, outline) for name, outline in outlines.items()}
+    reach_mw = sum(reaches.values())
+    interfaces = [i for i in study.interfaces if i.from_operator in outlines]
+    angled = [i for i in interfaces if outlines[i.from_operator].angles and outlines[i.to_operator].angles]
+    if angled:  # an unrated line's angle is bounded only by the reach
+        outlines = survey(reach_mw)
+    grids = nx.connected_components(nx.Graph((i.from_operator, i.to_operator) for i in angled))
+    references = {next(i.name for i in angled if i.from_operator in grid) for grid in grids}
+    links = []
+    for i in interfaces:
+        size_mw = min(
+            i.limit_mw or math.inf, *(reaches[end] or math.inf for end in (i.from_operator, i.to_operator))
+        )
+        link = Link(
+            interface=i.name,
+            angle=i in angled,
+            voltage=outlines[i.from_operator].voltage and outlines[i.to_operator].voltage,
+            reference=i.name in references,
+            size_mw=size_mw if size_mw < math.inf else reach_mw or 1.0,
+        )
+        links.append(link)
+    return Terms(
+        operator="",
+        links=tuple(links),
+        price_per_mwh=max(outline.price_per_mwh for outline in outlines.values()) or 1.0,
+        reach_mw=reach_mw,
+        mw_per_rad=statistics.median([o.mw_per_rad for o in outlines.values() if o.mw_per_rad] or [1.0]),
+        span_rad=sum(outline.span_rad for outline in outlines.values()),
+    )
+
+
+def _reach(study: Study, name: str, outline: Outline) -> float:
+    if outline.reach_mw is not None:
+        return outline.reach_mw
+    return sum((i.limit_mw or 0.0) + (i.limit_mvar or 0.0) for i in study.interfaces_of(name))

@@ -1,0 +1,121 @@
+"""The baselines that pool every operator's data in one process."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel, ConstraintList
+
+from ..agents.boundary import Boundary
+from ..agents.model.assembly import build_operator
+from ..agents.model.compiled import Compiled
+from ..agents.model.outline import outline
+from ..agents.model.results import read_results
+from ..agents.model.site import Site
+from ..agents.outcome import Outcome
+from ..agents.program import Program
+from ..agents.solver import Budget, Choice, Infeasible, OutOfTime, Solver
+from ..agents.terms import agree_terms
+from ..cases.grid import Grid
+from ..cases.study import Study
+
+
+class Pool:
+    """The agents' own blocks, joined by an equality for each boundary value."""
+
+    def __init__(self, study: Study, grids: Sequence[Grid]) -> None:
+        self.study = study
+        limit, started = study.coordination.time_limit or math.inf, time.monotonic()
+        self.budget = Budget(seconds_left=lambda: limit - (time.monotonic() - started))
+        terms = agree_terms(study, lambda reach: {grid.name: outline(study, grid, reach) for grid in grids})
+        self.boundary = Boundary(study, terms)
+        model = ConcreteModel()
+        model.operators = Block(range(len(grids)))
+        self.sites = [build_operator(model.operators[i], grid, self.boundary) for i, grid in enumerate(grids)]
+        model.agreement = ConstraintList()
+        first_side = {}
+        for site in self.sites:
+            for entry, side in zip(
+                self.boundary.entries(site.grid.name), site.block.exchange.values(), strict=True
+            ):
+                if first_side.setdefault(entry, side) is not side:
+                    model.agreement.add(first_side[entry] == side)
+        self.compiled = Compiled(model, self.sites)
+        self.integers = np.flatnonzero(self.compiled.program.integer)
+
+    def solver(self, program: Program | None = None) -> Solver:
+        return Solver(program or self.compiled.program, self.boundary.cost_unit, self.budget)
+
+    def everyone(self, outcome: Outcome) -> dict[str, Outcome]:
+        return {site.grid.name: outcome for site in self.sites}
+
+    def outcomes(self, solver: Solver, plan: Choice, ending: Outcome) -> dict[str, Outcome]:
+        """Costs and prices from the LP with the plan fixed."""
+        solver.set_bounds(self.integers, plan.values, plan.values)
+        solution = solver.solve()
+        duals = self.compiled.load(solution.values, solution.duals)
+        slack = max(solution.objective - plan.bound, 0.0) / len(self.sites)
+        outcomes = {}
+        for site in self.sites:
+            results = read_results(site, duals)
+            outcomes[site.grid.name] = replace(
+                ending,
+                cost=results.cost,
+                bound_share=results.model_cost - slack if math.isfinite(slack) else None,
+                mismatch_mw=0.0,
+                built=results.built,
+                tables=results.tables,
+            )
+        return outcomes
+
+    def why_infeasible(self) -> str:
+        """Frees the balances, and names the worst one in the plan that fails them least."""
+        program = self.compiled.program
+        solver = self.solver(replace(program, cost=np.zeros_like(program.cost), constant=0.0))
+        for site in self.sites:
+            columns = self.compiled.columns_of(site.block.shortfall.values())
+            solver.set_bounds(columns, 0, np.inf)
+            # Of equal shortfalls, prefer the one at a bus with load.
+            costs = [1 if site.active.range([bus])[0].any() else 1.01 for bus, *_ in site.block.shortfall]
+            solver.set_costs(columns, np.array(costs) * self.boundary.cost_unit)
+        try:
+            plan = solver.choose(self.integers, gap=0.01)
+            solver.set_bounds(self.integers, plan.values, plan.values)
+            solution = solver.solve()
+        except (Infeasible, OutOfTime):
+            return "No plan meets every operator's limits."
+        self.compiled.load(solution.values, solution.duals)
+        site = max(self.sites, key=lambda site: _worst(site).value)
+        bus, _, _, t = _worst(site).index()
+        names = ", ".join(repr(i.name) for i in self.study.interfaces_of(site.grid.name))
+        where = f" (interface {names})" if names else ""
+        return (
+            f"No plan serves the load: operator {site.grid.name!r}{where} cannot balance bus {bus!r} "
+            f"in {site.horizon.periods[t]}, by {_worst(site).value:.4g} MW."
+        )
+
+
+def _worst(site: Site) -> Block:
+    return max(site.block.shortfall.values(), key=lambda shortfall: shortfall.value)
+
+
+def central(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
+    """The whole study as one MILP."""
+    pool, gap = Pool(study, grids), study.coordination.gap
+    solver = pool.solver()
+    try:
+        plan = solver.choose(pool.integers, gap=gap)
+    except Infeasible:
+        return pool.everyone(Outcome("infeasible", pool.why_infeasible()))
+    except OutOfTime:
+        return pool.everyone(Outcome("limit", "The time limit passed before the pooled model had a plan."))
+    if pool.budget.seconds_left() <= 0 and plan.objective - plan.bound > gap * abs(plan.objective):
+        ending = Outcome("limit", "The time limit passed; this is the pooled model's best plan so far.")
+    else:
+        ending = Outcome("converged", "The pooled model was solved to the gap asked for.")
+    return pool.outcomes(solver, plan, ending)
+
+
+POOLED: dict[str, Callable[[Study, Sequence[Grid]], dict[str, Outcome]]] = {"central": central}

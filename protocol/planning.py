@@ -1,0 +1,155 @@
+"""The messages of the coordination methods. None has a field that could hold a network.
+
+A vector "of boundary values" lists the operator's interfaces in the order of `study.toml`; within
+each, its shared quantities; within each of those, the periods.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from .message import Message, Part, Vector
+
+Name = Annotated[str, Field(max_length=1000)]
+Count = Annotated[int, Field(ge=0, lt=2**31)]
+Positive = Annotated[float, Field(gt=0, lt=1e30)]
+Size = Annotated[float, Field(ge=0, lt=1e30)]
+
+
+class Routed(Message):
+    """A message between the leading operator and one other."""
+
+    operator: Name = Field(description="Whom the lead addresses, or who answers the lead.")
+    round: Count = Field(0, description="The number of the round.")
+    more: Count = Field(0, description="How many messages follow on this link before an answer is due.")
+
+
+class Survey(Routed):
+    """Asks for an operator's outline."""
+
+    kind: Literal["survey"] = "survey"
+    reach_mw: Size | None = Field(description="The study's bound on any flow, once it is known.")
+
+
+class Outline(Routed):
+    """What scales an operator's boundary. Every figure is rounded up to a power of two."""
+
+    kind: Literal["outline"] = "outline"
+    angles: bool = Field(description="Whether its physics has angles.")
+    voltage: bool = Field(description="Whether its physics has voltage and reactive power.")
+    price_per_mwh: Size = Field(description="The highest price that it may quote.")
+    reach_mw: Size | None = Field(description="The most that it can draw. Sent only if it lacks a limit.")
+    mw_per_rad: Size = Field(description="The weight of an angle against power; 0 if it has no peer.")
+    span_rad: Size = Field(description="The most that it can add to an angle between two interfaces.")
+
+
+class Link(Part):
+    """How one interface enters the boundary."""
+
+    interface: Name = Field(description="Its name in `study.toml`.")
+    angle: bool = Field(description="Whether its angle is shared.")
+    voltage: bool = Field(description="Whether its voltage and reactive power are shared.")
+    reference: bool = Field(description="Whether its angle is the reference, 0.")
+    size_mw: Positive = Field(description="Its limit, or the smaller reach of its two sides.")
+
+
+class Terms(Routed):
+    """The outlines, combined."""
+
+    kind: Literal["terms"] = "terms"
+    links: tuple[Link, ...] = Field(description="Its own interfaces; all of them if it may lead.")
+    price_per_mwh: Positive = Field(description="The highest price in any outline.")
+    reach_mw: Size = Field(description="The sum of the reaches.")
+    mw_per_rad: Positive = Field(description="The median weight of an angle.")
+    span_rad: Size = Field(description="The sum of the spans.")
+
+
+class Question(Part):
+    """What exchange would you choose at these prices, if straying from these targets cost this?"""
+
+    targets: Vector = Field(description="Boundary values, in MW or scaled to MW.")
+    prices: Vector = Field(description="The multipliers: what it pays for each value, per MWh.")
+    weights: Vector = Field(description="The quadratic penalty's weights, per MW²h.")
+    firmness: Vector = Field(description="The linear penalty's weights, per MWh.")
+    ladder: Vector | None = Field(None, description="Extra penalty slopes, by value, side and segment.")
+
+
+class Questions(Routed):
+    """One round's questions to one operator."""
+
+    kind: Literal["questions"] = "questions"
+    phase: Annotated[str, Field(pattern=r"^[a-z ]{1,30}$")] = Field(description="For the progress display.")
+    task: Literal["respond", "choose", "round up", "bound", "settle"] = Field(
+        description="Answer under `plan`; first choose a new plan, or round its relaxed one up; "
+        "bound its cost over all plans; or take the targets as final."
+    )
+    plan: Count = Field(description="0 relaxes its build decisions; n is the nth plan that it chose.")
+    shortfall_price: Positive | None = Field(
+        description="The price of a failed balance, per MWh. With none, it minimises failed balances alone."
+    )
+    sizes: Vector = Field(description="The scale of each value, which sets the penalty's segments.")
+    questions: tuple[Question, ...] = Field(min_length=1, max_length=256)
+
+
+class Answer(Part):
+    responses: Vector = Field(description="The boundary values that it chose.")
+    prices: Vector = Field(description="Its marginal price for each, per MWh.")
+    shortfall: Vector = Field(description="By period, the MW by which it could not balance; mostly 0.")
+    steps: Vector = Field(
+        description="By block, the share of the way from its first response under this plan to this one "
+        "at which its price steps from the first prices to these."
+    )
+
+
+class Answers(Routed):
+    """One answer for each question."""
+
+    kind: Literal["answers"] = "answers"
+    plan: Count = Field(description="The plan under which it answered; always 1 if it has no choices.")
+    blocks: tuple[Count, ...] = Field(description="By period, a label shared by periods that it links.")
+    answers: tuple[Answer, ...] = Field(max_length=256)
+
+
+class Unable(Routed):
+    """A vote to stop, in place of an answer."""
+
+    kind: Literal["unable"] = "unable"
+    cause: Literal["infeasible", "out of time"]
+
+
+class Deal(Part):
+    """A plan for every operator, and an exchange with its prices."""
+
+    plans: tuple[Count, ...] = Field(description="Each operator's plan number.")
+    targets: Vector = Field(description="Every boundary value of the study.")
+    prices: Vector = Field(description="What the `to` side pays for each, per MWh.")
+
+
+class Standing(Part):
+    """Where the run stands, for the next lead."""
+
+    deal: Deal
+    agreed: Deal | None = Field(description="The latest deal that every operator can keep to.")
+    sizes: Vector = Field(description="The scale of every boundary value.")
+    shortfall_price: Positive
+    choosers: tuple[Name, ...] = Field(description="The operators that take turns to lead.")
+    quiet_turns: Count = Field(description="How many turns in a row have changed no plan.")
+    turns: Count = Field(description="How many turns there have been.")
+
+
+class Handover(Routed):
+    """Names the next lead."""
+
+    kind: Literal["handover"] = "handover"
+    lead: Name
+    standing: Standing | None = Field(description="Sent to the next lead alone.")
+
+
+class Verdict(Routed):
+    """Ends the run."""
+
+    kind: Literal["verdict"] = "verdict"
+    status: Literal["converged", "limit", "infeasible"]
+    reason: Annotated[str, Field(max_length=4000)] = Field(description="Built from public names alone.")
+    settled: bool = Field(description="Whether the last `settle` round stands as the plan.")
+    bounded: bool = Field(description="Whether the lead proved a bound.")
