@@ -20,6 +20,13 @@ def bundled_studies() -> dict[str, str]:
     return studies
 
 
+def bundled_folder(name: str) -> Path:
+    """Where a bundled study is installed."""
+    if name not in bundled_studies():
+        raise InputError(f"there is no bundled study {name!r}{_hint(name)}")
+    return _FOLDER / name
+
+
 def locate_study(name_or_folder: str | Path) -> Path:
     """The folder of that name if there is one, else that of the bundled study."""
     path = Path(name_or_folder)
@@ -35,14 +42,13 @@ def locate_study(name_or_folder: str | Path) -> Path:
 
 def copy_bundled(name: str, out: Path) -> None:
     """Copy a bundled study into a new or empty folder."""
-    if name not in bundled_studies():
-        raise InputError(f"there is no bundled study {name!r}{_hint(name)}")
+    folder = bundled_folder(name)
     require_empty(out)
     try:
         # Contents only: the copy is for editing, and an installed package may be read-only.
-        for source in (_FOLDER / name).rglob("*"):
+        for source in folder.rglob("*"):
             if source.is_file():
-                target = out / source.relative_to(_FOLDER / name)
+                target = out / source.relative_to(folder)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, target)
     except OSError as error:
