@@ -104,8 +104,9 @@ def _unknown_profiles(grid: Grid) -> Iterator[Finding]:
 
 def _profiles_below_minimum(study: Study, grid: Grid) -> Iterator[Finding]:
     for unit in grid.generators:
-        if unit.in_service and unit.profile in grid.profiles and unit.p_min_mw <= unit.p_max_mw:
-            shares = zip(grid.profiles[unit.profile], slots(study), strict=True)
+        profile = grid.profiles.get(unit.profile) if unit.profile else None
+        if unit.in_service and profile and unit.p_min_mw <= unit.p_max_mw:
+            shares = zip(profile, slots(study), strict=True)
             most_mw, (day, period) = min((unit.p_max_mw * share, slot) for share, slot in shares)
             # The margin lets 3 × 0.7 reach 2.1.
             if most_mw < unit.p_min_mw - 1e-9:

@@ -44,7 +44,7 @@ def random_study(
 
     profiles = random_profiles(rng, periods)
     whole = with_candidates(rng, random_mesh(rng, profiles) if meshed else rts24(rng, profiles))
-    handed_over = []
+    handed_over: list[tuple[str, float]] = []
     if kind != "regions":
         whole, handed_over = _hand_over_load(rng, whole, feeders, meshed)
     grids, interfaces = ([whole], []) if kind == "feeders" else cut_into_regions(rng, whole, regions)
