@@ -1,1 +1,55 @@
-"""Joint transmission and distribution planning without pooling network data."""
+"""Joint transmission and distribution planning without pooling network data.
+
+These names are the whole Python API. Each is imported on first use, because every agent imports this file.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .agents.outcome import Built as Built
+    from .agents.results import OperatorResult as OperatorResult
+    from .cases.errors import InputError as InputError
+    from .launcher.checking import Check as Check
+    from .launcher.checking import OperatorCheck as OperatorCheck
+    from .launcher.checking import check as check
+    from .launcher.commands import copy_study as copy_study
+    from .launcher.commands import make_keys as make_keys
+    from .launcher.commands import run_agent as run_agent
+    from .launcher.commands import split as split
+    from .launcher.commands import studies as studies
+    from .launcher.compose_file import compose as compose
+    from .launcher.progress import Progress as Progress
+    from .launcher.result import OperatorPlan as OperatorPlan
+    from .launcher.result import Result as Result
+    from .launcher.result import gather as gather
+    from .launcher.result import read_result as read_result
+    from .launcher.running import Interrupted as Interrupted
+    from .launcher.running import run as run
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    ".agents.outcome": ("Built",),
+    ".agents.results": ("OperatorResult",),
+    ".cases.errors": ("InputError",),
+    ".launcher.checking": ("Check", "OperatorCheck", "check"),
+    ".launcher.commands": ("copy_study", "make_keys", "run_agent", "split", "studies"),
+    ".launcher.compose_file": ("compose",),
+    ".launcher.progress": ("Progress",),
+    ".launcher.result": ("OperatorPlan", "Result", "gather", "read_result"),
+    ".launcher.running": ("Interrupted", "run"),
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+    __all__ = [name for names in _HOMES.values() for name in names]
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(module, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,59 @@
+"""The one process of a pooled baseline. Unlike a thread, it can be stopped in the middle of a solve."""
+
+import json
+import os
+import secrets
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ..agents.agent_events import BadInput, Event, Finished, Note
+from ..agents.outcome import Outcome
+from ..agents.results import write_outcome
+from ..agents.solver import SolverError
+from ..cases.errors import InputError
+from ..cases.folder import read_grid, read_study
+from ..cases.study import Study
+from .pooled import POOLED
+from .settings import with_settings
+from .supervisor import event_writer
+
+
+def plan(folder: Path, study: Study, out: Path, report: Callable[[Event], None]) -> None:
+    started = time.monotonic()
+    grids = [read_grid(folder, study, operator.name) for operator in study.operators]
+    for grid in grids:
+        for note in grid.notes:
+            report(Note(text=f"{grid.name}: {note}"))
+    try:
+        outcomes = POOLED[study.coordination.method](study, grids)
+    except SolverError as error:
+        outcomes = {grid.name: Outcome("failed", f"The solver failed: {error}") for grid in grids}
+    seconds, run = time.monotonic() - started, secrets.token_hex(8)
+    # Pooled results all depend on each other, so `gather` misses any that is absent.
+    for name, outcome in outcomes.items():
+        links = {other: run for other in outcomes if other != name}
+        report(
+            Finished(result=write_outcome(out / name, study, name, outcome, seconds, run=run, links=links))
+        )
+
+
+def _exit_with_launcher() -> None:
+    while os.read(0, 4096):
+        pass
+    os._exit(1)
+
+
+def main(folder: str, out: str, settings: str) -> None:
+    report = event_writer()
+    threading.Thread(target=_exit_with_launcher, daemon=True).start()
+    try:
+        plan(Path(folder), with_settings(read_study(Path(folder)), json.loads(settings)), Path(out), report)
+    except InputError as error:
+        report(BadInput(text=str(error)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,154 @@
+"""The result of a whole run: the operators' own results, added up."""
+
+import os
+from collections.abc import Mapping, Sequence
+from math import fsum
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..agents.coordination.ports import Status
+from ..agents.outcome import Built
+from ..agents.results import EXIT_CODES, RESULT, OperatorResult, check_same_run, read_outcome
+from ..cases.bundled import locate_study
+from ..cases.errors import InputError
+from ..cases.folder import read_study
+from ..protocol.files import write_atomically
+
+# One operator's proof of infeasibility explains the others' failure, so it comes first.
+_PRECEDENCE: Sequence[Status] = ("infeasible", "failed", "limit", "converged")
+
+
+class OperatorPlan(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    cost: float | None = None
+    built: tuple[Built, ...] = ()
+
+
+class Result(BaseModel):
+    """The schema of a run's `result.json`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal[1] = 1
+    study: str
+    method: str
+    status: Status
+    reason: str
+    total_cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    rounds: int
+    seconds: float
+    mismatch_mw: float | None
+    operators: dict[str, OperatorPlan]
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.status]
+
+
+def combine(
+    study: str,
+    method: str,
+    operators: Sequence[str],
+    results: Mapping[str, OperatorResult],
+    failure: str | None = None,
+) -> Result:
+    """Add up `results`. `failure` is why the run broke off, and is needed where an operator has no result."""
+    status, reason = ("failed", failure) if failure else _ending(list(results.values()))
+    whole = len(results) == len(operators)
+    total = _sum([result.cost for result in results.values()]) if whole else None
+    bound = _sum([result.bound_share for result in results.values()]) if whole else None
+    if total is not None and bound is not None:
+        # Solver tolerances can lift a tight bound a hair above the plan's cost.
+        bound = min(bound, total)
+    return Result(
+        study=study,
+        method=method,
+        status=status,
+        reason=reason,
+        total_cost=total,
+        lower_bound=bound,
+        gap=_gap(total, bound),
+        rounds=max((result.rounds for result in results.values()), default=0),
+        seconds=max((result.seconds for result in results.values()), default=0.0),
+        mismatch_mw=max((r.mismatch_mw for r in results.values() if r.mismatch_mw is not None), default=None),
+        operators={
+            name: OperatorPlan()
+            if total is None
+            else OperatorPlan(cost=results[name].cost, built=results[name].built)
+            for name in operators
+        },
+    )
+
+
+def _ending(results: Sequence[OperatorResult]) -> tuple[Status, str]:
+    def blames_another(result: OperatorResult) -> bool:
+        return any(other.operator in result.reason for other in results if other is not result)
+
+    # The operator at which a run ended knows why; the others can only name it.
+    first = min(results, key=lambda result: (_PRECEDENCE.index(result.status), blames_another(result)))
+    if first.status in ("converged", "limit") or all(result.reason == first.reason for result in results):
+        return first.status, first.reason
+    return first.status, f"{first.operator}: {first.reason}"
+
+
+def _sum(terms: Sequence[float | None]) -> float | None:
+    known = [term for term in terms if term is not None]
+    return fsum(known) if len(known) == len(terms) else None
+
+
+def _gap(total: float | None, bound: float | None) -> float | None:
+    if total is None or bound is None:
+        return None
+    if total == 0:
+        return 0.0 if bound == 0 else None
+    return (total - bound) / abs(total)
+
+
+def write_result(out: Path, result: Result) -> None:
+    write_atomically(out / RESULT, [result.model_dump_json(indent=2).encode(), b"\n"])
+
+
+def read_result(out: str | os.PathLike[str]) -> Result:
+    """The result that a run left in the folder `out`."""
+    path = Path(out) / RESULT
+    try:
+        return Result.model_validate_json(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValidationError:
+        raise InputError(f"{path}: not the result of a whole run") from None
+
+
+def gather(
+    out: str | os.PathLike[str], *, study: str | os.PathLike[str] | None = None, overwrite: bool = False
+) -> Result:
+    """Add up each `out/<operator>/result.json` into `out/result.json`.
+
+    A missing operator is an error. Without `study`, only the absence of a neighbour can be noticed.
+    """
+    folder = Path(out)
+    if study is None:
+        places = sorted(path.parent for path in folder.glob(f"*/{RESULT}"))
+    else:
+        places = [folder / o.name for o in read_study(locate_study(os.fspath(study))).operators]
+    results: dict[str, OperatorResult] = {}
+    for place in places:
+        found = read_outcome(place)
+        if results.setdefault(found.operator, found) is not found:
+            raise InputError(f"{place / RESULT}: a second result of {found.operator}")
+    if not results:
+        raise InputError(f"{folder}: no folder in it holds an operator's {RESULT}")
+    check_same_run(results.values())
+    if missing := sorted({peer for result in results.values() for peer in result.links} - results.keys()):
+        raise InputError(f"{folder}: a total needs every operator's {RESULT}; missing: {', '.join(missing)}")
+    first = next(iter(results.values()))
+    result = combine(first.study, first.method, list(results), results)
+    if not overwrite and (folder / RESULT).exists() and read_result(folder) != result:
+        raise InputError(f"{folder / RESULT}: holds another result; pass --overwrite to replace it")
+    write_result(folder, result)
+    return result

@@ -1,0 +1,178 @@
+"""Starts the processes of a run, passes on their events, and leaves none of them behind."""
+
+import os
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
+
+from ..agents.agent_events import BadInput, Event, Finished, parse_event
+from ..agents.results import OperatorResult
+from ..cases.errors import InputError
+from .processes import child_environment
+
+# How long a process gets to end by itself once the run is lost, and again once it is told to stop.
+_GRACE_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """A process that writes events to its standard output, and exits when its standard input ends."""
+
+    operators: tuple[str, ...]
+    """Those for whom it reports a result."""
+    command: Sequence[str]
+    opening: bytes = field(default=b"", repr=False)
+    """Its standard input, which unlike its arguments and environment no other process can see."""
+    descriptors: tuple[int, ...] = ()
+    """Files that it inherits. The supervisor closes its own copies."""
+
+
+@dataclass
+class Ending:
+    results: dict[str, OperatorResult] = field(default_factory=dict)
+    """In the order of their arrival, so that a cause comes before its effects."""
+    failure: str | None = None
+    """Why the run broke off, where no result says so."""
+    interrupted: bool = False
+
+
+def event_writer() -> Callable[[Event], None]:
+    """A job's end of the pipe. From here on, whatever a library prints goes to standard error."""
+    pipe = os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)
+
+    def write(event: Event) -> None:
+        # Without its launcher a job is about to end anyway.
+        with suppress(BrokenPipeError):
+            pipe.write(event.model_dump_json().encode() + b"\n")
+
+    return write
+
+
+_Inbox = SimpleQueue[tuple["_Child", bytes]]
+
+
+class _Child:
+    def __init__(self, job: Job, inbox: _Inbox, stack: ExitStack) -> None:
+        self.job = job
+        self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        # In a session of its own it misses the terminal's Ctrl-C, so one process decides how a run ends.
+        self.process = subprocess.Popen(
+            job.command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            pass_fds=job.descriptors,
+            env=child_environment(),
+            start_new_session=True,
+        )
+        stack.callback(self._reap)
+        threading.Thread(target=self._talk, args=(inbox,), daemon=True).start()
+
+    def _talk(self, inbox: _Inbox) -> None:
+        assert self.process.stdin and self.process.stdout
+        with suppress(BrokenPipeError, ValueError):  # it is dead already, which the end of its output shows
+            self.process.stdin.write(self.job.opening)
+            self.process.stdin.flush()
+        with self.process.stdout as lines:
+            for line in lines:
+                inbox.put((self, line))
+        inbox.put((self, b""))
+
+    def _reap(self) -> None:
+        assert self.process.stdin
+        self.process.kill()
+        self.process.wait()
+        with suppress(BrokenPipeError):
+            self.process.stdin.close()
+
+    def obituary(self) -> str:
+        code = self.process.wait()
+        how = (
+            f"was ended by signal {-code} ({signal.strsignal(-code)})"
+            if code < 0
+            else f"exited with code {code}"
+        )
+        self._errors.seek(0)
+        lines = self._errors.read().decode(errors="replace").strip().splitlines()
+        last_words = f": {lines[-1].strip()}" if lines and code > 0 else "."
+        return f"The process of {', '.join(self.job.operators)} {how} before it had a result{last_words}"
+
+
+def supervise(jobs: Sequence[Job], on_event: Callable[[Job, Event], None]) -> Ending:
+    """Run `jobs` until all have ended, or one has failed. A job's bad input is raised as `InputError`."""
+    with ExitStack() as stack:
+        watch = _Watch(on_event)
+        try:
+            watch.start(jobs, stack)
+            watch.until_lost()
+        except KeyboardInterrupt:
+            watch.ending.interrupted = True
+            watch.ending.failure = "The run was interrupted."
+        with suppress(KeyboardInterrupt):  # a second one only cuts the grace short
+            watch.stop()
+    return watch.ending
+
+
+class _Watch:
+    def __init__(self, on_event: Callable[[Job, Event], None]) -> None:
+        self.ending = Ending()
+        self._on_event = on_event
+        self._inbox: _Inbox = SimpleQueue()
+        self._running: set[_Child] = set()
+
+    def start(self, jobs: Sequence[Job], stack: ExitStack) -> None:
+        try:
+            for job in jobs:
+                self._running.add(_Child(job, self._inbox, stack))
+        except OSError as error:
+            self.ending.failure = f"A process could not be started: {error}."
+        finally:
+            for job in jobs:
+                for descriptor in job.descriptors:
+                    os.close(descriptor)
+
+    def until_lost(self) -> None:
+        deadline = None
+        while self._running and not self.ending.failure:
+            if deadline is None and any(r.status == "failed" for r in self.ending.results.values()):
+                deadline = time.monotonic() + _GRACE_SECONDS
+            try:
+                ended = self._take(deadline)
+            except Empty:
+                first = next(r for r in self.ending.results.values() if r.status == "failed")
+                self.ending.failure = f"{first.operator}: {first.reason}"
+            else:
+                if ended and not self.ending.results.keys() >= set(ended.job.operators):
+                    self.ending.failure = ended.obituary()
+
+    def stop(self) -> None:
+        for child in self._running:
+            child.process.terminate()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        with suppress(Empty):
+            while self._running:
+                self._take(deadline)
+
+    def _take(self, deadline: float | None) -> _Child | None:
+        """Handle the next line of any child. Returns the child if that was the end of its output."""
+        child, line = self._inbox.get(timeout=deadline and max(deadline - time.monotonic(), 0))
+        if not line:
+            self._running.discard(child)
+            return child
+        try:
+            event = parse_event(line)
+        except ValueError:  # cut short by a kill, or printed as the interpreter started
+            return None
+        if isinstance(event, BadInput):
+            raise InputError(event.text)
+        if isinstance(event, Finished):
+            self.ending.results[event.result.operator] = event.result
+        self._on_event(child.job, event)
+        return None

@@ -1,0 +1,145 @@
+"""What the commands show. Names come from users' files, so nothing here is read as markup."""
+
+import sys
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from types import TracebackType
+from typing import Self
+
+from rich.cells import cell_len
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress import Progress as Spinner
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from ..agents.agent_events import BadInput, Event, Finished, describe
+from .checking import Check
+from .progress import Progress
+from .result import OperatorPlan, Result
+
+_ROUNDS_SHOWN = 10
+
+
+def printable(text: str) -> str:
+    """Keep a name from sending commands to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def say(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def warn(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def show_event(event: Event) -> None:
+    """The account of an agent that runs by itself."""
+    if isinstance(event, BadInput):
+        warn(f"error: {event.text}")
+        return
+    say(describe(event))
+    if isinstance(event, Finished) and (own := event.result).cost is not None:
+        _show_plans({own.operator: OperatorPlan(cost=own.cost, built=own.built)})
+
+
+class RunView:
+    """The latest rounds, redrawn in place on a terminal; anywhere else, a line for each round."""
+
+    def __init__(self) -> None:
+        console = Console()
+        self._lines: deque[Text] = deque(maxlen=_ROUNDS_SHOWN)
+        self._spinner = Spinner(SpinnerColumn(), TextColumn("planning"), TimeElapsedColumn())
+        self._spinner.add_task("", total=None)
+        self._live = Live(console=console, refresh_per_second=4) if console.is_interactive else None
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.update(self._spinner)
+            self._live.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        if self._live:
+            self._live.update(Group(*self._lines))
+            self._live.stop()
+
+    def note(self, text: str) -> None:
+        if self._live:
+            self._live.console.print(Text(printable(text)))
+        else:
+            say(text)
+
+    def progress(self, done: Progress) -> None:
+        mismatch = "" if done.mismatch_mw is None else f"mismatch {done.mismatch_mw:11.4f} MW"
+        gap = "" if done.gap is None else f"  gap {done.gap:.3%}"
+        line = f"round {done.round:4}  {done.phase:12}  {mismatch:23}  {done.seconds:6.1f} s{gap}"
+        if self._live:
+            self._lines.append(Text(line))
+            self._live.update(Group(*self._lines, self._spinner))
+        else:
+            say(line)
+
+
+def show_result(result: Result) -> None:
+    say(f"\n{result.study}, by {result.method}: {result.status}\n{result.reason}")
+    if result.total_cost is not None:
+        say()
+        _show_plans(result.operators, result.total_cost)
+    facts = [f"{result.seconds:.1f} s"]
+    if result.rounds:
+        facts.append(_count(result.rounds, "round"))
+    if result.mismatch_mw is not None:
+        facts.append(f"mismatch {result.mismatch_mw:.2g} MW")
+    if result.lower_bound is not None:
+        facts.append(f"lower bound {result.lower_bound:,.2f}")
+    if result.gap is not None:
+        facts.append(f"gap {result.gap:.3%}")
+    say("\n" + ", ".join(facts))
+
+
+def _show_plans(plans: Mapping[str, OperatorPlan], total: float | None = None) -> None:
+    rows = [("operator", "cost", "year", "builds")]
+    for name, plan in plans.items():
+        builds = [(str(b.year), b.name) for b in sorted(plan.built, key=lambda b: b.year)] or [
+            ("", "nothing")
+        ]
+        rows.append((name, f"{plan.cost:,.2f}", *builds[0]))
+        rows += [("", "", *build) for build in builds[1:]]
+    if total is not None:
+        rows.append(("total", f"{total:,.2f}", "", ""))
+    _table(rows, numbers=(1, 2))
+
+
+def show_check(check: Check) -> None:
+    say(
+        f"{check.study}: {_count(check.stages, 'stage')} of {_count(check.periods, 'period')}, "
+        f"{_count(check.interfaces, 'interface')}. No faults found.\n"
+    )
+    rows = [("operator", "role", "physics", "buses", "lines", "candidates", "load MW")]
+    for name, o in check.operators.items():
+        rows.append(
+            (name, o.role, o.physics, f"{o.buses}", f"{o.lines}", f"{o.candidates}", f"{o.load_mw:,.3f}")
+        )
+    _table(rows, numbers=range(3, 7))
+    for note in notes_of(check):
+        say(note)
+
+
+def notes_of(check: Check) -> list[str]:
+    return [f"{name}: {note}" for name, operator in check.operators.items() for note in operator.notes]
+
+
+def _table(rows: Sequence[Sequence[str]], numbers: Iterable[int]) -> None:
+    """Aligned columns that are never wrapped or cut, so that names can be searched for and copied."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    right = set(numbers)
+    for row in cells:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        say("  ".join(pads[i] + c if i in right else c + pads[i] for i, c in enumerate(row)).rstrip())
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
