@@ -6,8 +6,9 @@ from pathlib import Path
 import tomlkit
 
 from ..cases.errors import InputError
+from ..cases.faults import suggestion
 from ..cases.folder import read_study
-from ..cases.study import Operator, Study
+from ..cases.study import STUDY_FILE, Operator, Study
 from ..protocol.files import write_atomically
 from ..protocol.keys import Contact, Credentials, is_key, new_secret_key, public_key_of, split_address
 from ..protocol.message import ProtocolError
@@ -27,10 +28,10 @@ def make_keys(study_folder: Path, operator: str, address: str, secret_key: Path 
             _keep_out_of_git(path)
             write_atomically(path, [new_secret_key().encode(), b"\n"], mode=0o600)
         public_key = public_key_of(_read_secret(path))
-        study_file = (study_folder / "study.toml").resolve()
+        study_file = (study_folder / STUDY_FILE).resolve()
         document = tomlkit.parse(study_file.read_bytes().decode("utf-8-sig"))
-        entry = document["operators"][index]  # type: ignore[index]
-        entry.update(address=address, public_key=public_key)  # type: ignore[union-attr]
+        entry = document["operators"][index]
+        entry.update(address=address, public_key=public_key)
         mode = stat.S_IMODE(study_file.stat().st_mode)
         write_atomically(study_file, [tomlkit.dumps(document).encode()], mode)
     except OSError as error:
@@ -41,13 +42,16 @@ def make_keys(study_folder: Path, operator: str, address: str, secret_key: Path 
 def find_operator(study: Study, study_folder: Path, name: str) -> Operator:
     names = [operator.name for operator in study.operators]
     if name not in names:
-        raise InputError(f"{study_folder / 'study.toml'}: no operator is named {name!r}: {', '.join(names)}")
+        hint = suggestion(name, names) or f"; its operators are {', '.join(names)}"
+        raise InputError(f"{study_folder / STUDY_FILE}: there is no operator {name!r}{hint}")
     return study.operator(name)
 
 
 def read_credentials(study: Study, options: AgentOptions) -> Credentials:
-    """The keys and addresses that `gridpact keys` made."""
-    name, study_file = options.operator, options.study / "study.toml"
+    """The keys and addresses that `gridpact keys` made. An operator with no neighbours needs none."""
+    name, study_file = options.operator, options.study / STUDY_FILE
+    if not study.neighbours(name):
+        return Credentials(new_secret_key(), None, {})
     contacts = {n: _contact(study.operator(n), study_file) for n in (name, *study.neighbours(name))}
     owners: dict[str, str] = {}
     for owner, contact in contacts.items():

@@ -53,8 +53,7 @@ class OperatorResult(BaseModel):
     """The stems of the CSV files written with this result."""
 
 
-def write_outcome(
-    folder: Path,
+def summarise(
     study: Study,
     operator: str,
     outcome: Outcome,
@@ -63,8 +62,7 @@ def write_outcome(
     run: str,
     links: Mapping[str, str] | None = None,
 ) -> OperatorResult:
-    """Write into the operator's own result folder. `result.json` comes last, so it vouches for the tables."""
-    result = OperatorResult(
+    return OperatorResult(
         study=study.name,
         operator=operator,
         method=study.coordination.method,
@@ -80,6 +78,20 @@ def write_outcome(
         links=dict(links or {}),
         tables=tuple(outcome.tables),
     )
+
+
+def write_outcome(
+    folder: Path,
+    study: Study,
+    operator: str,
+    outcome: Outcome,
+    seconds: float,
+    *,
+    run: str,
+    links: Mapping[str, str] | None = None,
+) -> OperatorResult:
+    """Write into the operator's own result folder. `result.json` comes last, so it vouches for the tables."""
+    result = summarise(study, operator, outcome, seconds, run=run, links=links)
     folder.mkdir(parents=True, exist_ok=True)
     for stem, table in outcome.tables.items():
         write_table(folder / f"{stem}.csv", table)

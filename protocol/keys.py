@@ -22,8 +22,8 @@ class Credentials:
     """All that an agent needs to reach its neighbours and to be reached."""
 
     secret_key: str = field(repr=False)
-    listen: str | int
-    """The `HOST:PORT` to bind, or the descriptor of a socket that listens already."""
+    listen: str | int | None
+    """The `HOST:PORT` to bind, the descriptor of a socket that listens already, or `None` for neither."""
     neighbours: Mapping[str, Contact]
 
 

@@ -1,0 +1,73 @@
+"""What an agent plans with: the study under its options, and the method."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from pydantic import ValidationError
+
+from ..cases.errors import InputError
+from ..cases.folder import read_study
+from ..cases.grid import Grid
+from ..cases.study import Coordination, Study
+from ..protocol.message import Message
+from ..protocol.terms import Terms, flatten
+from .agent_ends import Stopped
+from .agent_options import AgentOptions
+from .coordination.ports import Ports
+from .keys import find_operator
+from .outcome import Outcome
+
+Plan = Callable[[Study, Grid, Ports], Outcome]
+
+
+@dataclass(frozen=True)
+class Planner:
+    messages: tuple[type[Message], ...]
+    largest_message: int
+    load: Callable[[], Plan]
+    """Called once the links are up, because importing a modelling library is slow."""
+
+
+def planner_for(study: Study) -> Planner:
+    from .coordination.methods import METHODS, largest_message
+
+    def load() -> Plan:
+        from .planning import plan
+        from .solver import SolverError
+
+        def plan_or_stop(study: Study, grid: Grid, ports: Ports) -> Outcome:
+            try:
+                return plan(study, grid, ports)
+            except SolverError as error:
+                raise Stopped(str(error), "solver") from None
+
+        return plan_or_stop
+
+    if (method := study.coordination.method) not in METHODS:
+        raise InputError(f"an agent cannot run the method {method!r}; it can run {', '.join(METHODS)}")
+    return Planner(METHODS[method].messages, largest_message(study), load)
+
+
+def study_for(options: AgentOptions) -> Study:
+    if not options.wait > 0:
+        raise InputError(f"the waiting time must be above 0 s, not {options.wait}")
+    study = read_study(options.study)
+    find_operator(study, options.study, options.operator)
+    overrides = {key: value for key, value in options.overrides.items() if value is not None}
+    try:
+        coordination = Coordination.model_validate(study.coordination.model_dump() | overrides)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}") from None
+    return study.model_copy(update={"coordination": coordination})
+
+
+def terms_of(study: Study) -> Terms:
+    """Addresses and keys are left out: CURVE enforces the keys, and either may change before a resume."""
+    contacts = {"operators": {"__all__": {"address", "public_key"}}}
+    return flatten(study.model_dump(by_alias=True, exclude=contacts))
+
+
+def digest_of(grid: Grid) -> str:
+    return hashlib.sha256(repr(replace(grid, notes=())).encode()).hexdigest()

@@ -1,0 +1,178 @@
+"""The ports of a real agent. They retrace the checkpoint first, and then add to it."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import astuple, fields
+from itertools import chain
+
+import msgpack
+
+from ..protocol.codec import Malformed, by_kind, decode, encode
+from ..protocol.files import Appender, write_atomically
+from ..protocol.frames import PeerError
+from ..protocol.links import Links
+from ..protocol.message import Message
+from ..protocol.transcript import pack_entry
+from .agent_ends import Stopped
+from .agent_events import Event, RoundDone
+from .checkpoint import Checkpoint, Journal, Kind, Record
+from .coordination.ports import Round
+from .results import CONVERGENCE, TRANSCRIPT, csv_line
+
+
+class Recorder:
+    """Keeps the journal, and the transcript and convergence history, which both follow from it."""
+
+    def __init__(self, checkpoint: Checkpoint, transcript_header: bytes) -> None:
+        self.checkpoint = checkpoint
+        self.journal = Journal(checkpoint)
+        folder = checkpoint.path.parent
+        entries = (self._entry(record) for record in checkpoint.replay())
+        write_atomically(folder / TRANSCRIPT, chain([transcript_header], entries))
+        write_atomically(folder / CONVERGENCE, [csv_line([*(f.name for f in fields(Round)), "seconds"])])
+        self._transcript, self._history = Appender(folder / TRANSCRIPT), Appender(folder / CONVERGENCE)
+        self._past = checkpoint.replay()
+        self._left = checkpoint.records
+        self._since: float | None = None
+
+    def seconds(self) -> float:
+        """The clock stands still until the run starts, and until a replay has caught up."""
+        return self.checkpoint.seconds + (0.0 if self._since is None else time.monotonic() - self._since)
+
+    def recall(self, kind: Kind, peer: str = "") -> Record | None:
+        """The next record from before the restart, if one is left."""
+        if not self._left:
+            return None
+        record = next(self._past)
+        if (record.kind, record.peer) != (kind, peer):
+            raise self.diverged()
+        self._left -= 1
+        if not self._left:
+            self._since = time.monotonic()
+        return record
+
+    def record(self, kind: Kind, peer: str = "", data: bytes | None = None) -> Record:
+        if self._since is None:
+            self._since = time.monotonic()
+        record = Record(kind, self.seconds(), time.time(), peer, data)
+        self.journal.append(record)
+        self._transcript.append(self._entry(record))
+        return record
+
+    def add_round(self, done: Round, seconds: float) -> None:
+        self._history.append(csv_line([*astuple(done), round(seconds, 3)]))
+
+    def diverged(self) -> Stopped:
+        return Stopped(
+            f"{self.checkpoint.path}: the replay strays from the checkpoint, which happens when gridpact, "
+            "the solver or the machine has changed; --overwrite starts afresh",
+            "error",
+        )
+
+    def close(self) -> None:
+        for file in (self.journal, self._transcript, self._history):
+            file.close()
+
+    @staticmethod
+    def _entry(record: Record) -> bytes:
+        if record.data is not None and (record.kind == "sent" or record.kind == "received"):
+            return pack_entry(record.time, record.kind, record.peer, record.data)
+        return b""
+
+
+class RecordedPorts:
+    """Serves as `Peers`, `Memory` and `on_round` at once, because all three share one journal."""
+
+    def __init__(
+        self,
+        links: Links,
+        recorder: Recorder,
+        messages: Iterable[type[Message]],
+        largest_message: int,
+        emit: Callable[[Event], None],
+    ) -> None:
+        self._links, self._recorder, self._emit = links, recorder, emit
+        self._types, self._limit = by_kind(messages), largest_message
+        self._computing = False
+        self.seconds = recorder.seconds
+        self.rounds = 0
+        self.link_ids: dict[str, str] = {}
+
+    def start(self) -> None:
+        """Wait for the neighbours, unless this is a restart: they may have finished and left."""
+        record = self._recorder.recall("start")
+        record = record or self._recorder.record("start", data=msgpack.packb(self._links.connect()))
+        ours = self._recorder.checkpoint.header.token
+        self.link_ids = {
+            peer: hashlib.sha256("".join(sorted((ours, theirs))).encode()).hexdigest()[:32]
+            for peer, theirs in msgpack.unpackb(record.data).items()
+        }
+
+    def send(self, to: str, message: Message) -> None:
+        if self._types.get(message.kind) is not type(message):
+            raise TypeError(f"the method does not declare {type(message).__name__}, so it may not send one")
+        body = encode(message)
+        if len(body) > self._limit:
+            raise ValueError(f"a {message.kind} of {len(body)} bytes is over the limit of {self._limit}")
+        self._send(to, body)
+
+    def receive(self, sender: str) -> Message:
+        if (message := self._receive(sender)) is None:
+            raise PeerError(f"{sender} said goodbye while a message from it was due", sender, "message")
+        return message
+
+    def remember(self, compute: Callable[[], bytes]) -> bytes:
+        # A replay skips `compute`, and with it any call nested in there.
+        if self._computing:
+            return compute()
+        if record := self._recorder.recall("value"):
+            return record.data or b""
+        self._computing = True
+        try:
+            value = compute()
+        finally:
+            self._computing = False
+        self._recorder.record("value", data=value)
+        return value
+
+    def on_round(self, done: Round) -> None:
+        past = self._recorder.recall("round")
+        seconds = (past or self._recorder.record("round")).seconds
+        self._recorder.add_round(done, seconds)
+        self.rounds = done.number
+        self._emit(RoundDone(round=done, seconds=seconds, replayed=past is not None))
+
+    def finish(self) -> None:
+        """Exchange goodbyes, so that nobody leaves while a neighbour still lacks a message."""
+        for peer in self.link_ids:
+            self._send(peer, None)
+        for peer in self.link_ids:
+            try:
+                if self._receive(peer) is not None:
+                    raise PeerError(f"{peer} sent a message after the run had ended", peer, "message")
+            except PeerError as error:
+                # If our goodbye went out before a restart, the peer may have left for good.
+                said = self._recorder.checkpoint.positions.get(peer)
+                if not (said and said.said_goodbye and error.blame.cause == "lost"):
+                    raise
+        self._links.drain()
+
+    def _send(self, to: str, body: bytes | None) -> None:
+        if (record := self._recorder.recall("sent", to)) is None:
+            self._recorder.record("sent", to, body)
+        elif record.data != body:
+            raise self._recorder.diverged()
+        self._links.send(to, body)
+
+    def _receive(self, sender: str) -> Message | None:
+        record = self._recorder.recall("received", sender)
+        body = record.data if record else self._links.receive(sender)
+        try:
+            message = None if body is None else decode(body, self._types, self._limit)
+        except Malformed as error:
+            raise PeerError(f"refused a message from {sender}: {error}", sender, "message") from None
+        if record is None:
+            self._recorder.record("received", sender, body)
+            self._links.confirm(sender)
+        return message
