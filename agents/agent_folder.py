@@ -37,15 +37,14 @@ class RunFolder:
         past = Checkpoint.read(self.path / CHECKPOINT) if (self.path / CHECKPOINT).exists() else None
         if self.holds_result():
             self._result = read_outcome(self.path)
-        if past and past.records and self._options.resume:
-            self._past, self.token = past, past.header.token
-        elif self._result or (past and past.records > 1):
-            ways = (
-                "--resume goes on with it, and --overwrite" if past else "it has no checkpoint; --overwrite"
-            )
-            raise InputError(f"{self.path}: holds an earlier run; {ways} replaces it")
-        elif past and not past.records:
-            # Nothing was sent, but a neighbour may already have started with this token.
+        # The first record only names the neighbours. Up to there, starting again loses nothing.
+        if self._result or (past and past.records > 1):
+            if not (past and self._options.resume):
+                resume = "--resume goes on with it, and" if past else "it has no checkpoint, and"
+                raise InputError(f"{self.path}: holds an earlier run; {resume} --overwrite replaces it")
+            self._past = past
+        if past:
+            # Even if this agent starts again, a neighbour may have begun with its token.
             self.token = past.header.token
 
     def holds_result(self) -> bool:

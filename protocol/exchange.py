@@ -39,7 +39,7 @@ class Neighbour:
         """It has answered this process."""
         self.heard = self.dialled = time.monotonic()
         self.redial_after = QUIET_SECONDS
-        self.deaf = self.beat_due = self.knows_we_quit = False
+        self.deaf = self.beat_due = self.needs_no_telling = False
         self.complaint = ""
 
     @property
@@ -83,7 +83,7 @@ class Exchange:
         """Those for whom there may be something to transmit."""
         self.quit: Blame | None = None
         self._notes: set[str] = set()
-        self._absent: tuple[str, ...] | None = None
+        self._absent: tuple[str, ...] | None = None if links else ()
 
     def read(self, socket: Socket) -> None:
         if socket is self._listener.gate:
@@ -108,7 +108,7 @@ class Exchange:
             if not dialler.greeted:
                 dialler.greeted = dialler.send(encode(self._me.hello(link, self.quit)))
                 blocked = not dialler.greeted
-                neighbour.knows_we_quit |= dialler.greeted and self.quit is not None
+                neighbour.needs_no_telling |= dialler.greeted and self.quit is not None
         else:
             while not blocked and (data := link.next_data()):
                 blocked = not self._send(neighbour, data)
@@ -187,7 +187,8 @@ class Exchange:
         elif isinstance(frame, Hello):
             if frame.sender == link.peer:
                 self._answer(neighbour, route)
-                neighbour.knows_we_quit |= frame.quit is not None and frame.token == link.peer_token
+                if frame.quit and (frame.token == link.peer_token or not link.bound):
+                    neighbour.needs_no_telling = True
             elif route is not None:
                 self._listener.answer(route, encode(Impostor(owner=link.peer)))
             self._me.judge(frame, link, neighbour.met)
@@ -203,7 +204,7 @@ class Exchange:
     def _answer(self, neighbour: Neighbour, route: bytes | None) -> None:
         if route is not None:
             self._listener.answer(route, encode(self._me.hello(neighbour.link, self.quit)))
-            neighbour.knows_we_quit |= self.quit is not None
+            neighbour.needs_no_telling |= self.quit is not None
 
     def _send(self, neighbour: Neighbour, frame: LinkFrame) -> bool:
         if sent := neighbour.dialler.send(encode(frame)):

@@ -114,7 +114,7 @@ class Links:
             self._close_by = time.monotonic() + (PARTING_SECONDS if quit else 0)
             for name, neighbour in self._neighbours.items():
                 neighbour.beat_due, neighbour.dialler.greeted = True, False
-                neighbour.knows_we_quit |= quit == Blame(operator=name, cause="lost")
+                neighbour.needs_no_telling |= quit == Blame(operator=name, cause="lost")
                 self._exchange.due.add(neighbour)
             self._changed.notify_all()
             self._ring()
@@ -172,7 +172,7 @@ class Links:
 
     def _may_stop(self) -> bool:
         with self._changed:
-            told = all(neighbour.knows_we_quit for neighbour in self._neighbours.values())
+            told = all(neighbour.needs_no_telling for neighbour in self._neighbours.values())
             return self._close_by is not None and (told or time.monotonic() >= self._close_by)
 
     def _fail(self, error: Exception) -> None:
