@@ -86,8 +86,8 @@ def compose_text(folder: Path, home: Path, results: Path, image: str | None = No
 def host_names(study: Study) -> dict[str, str]:
     """Each operator's service. It is also a DNS name, which an operator's own name need not be."""
     return {
-        operator.name: f"operator-{number}-{re.sub('[^a-z0-9]+', '-', operator.name.lower())[:30]}".rstrip(
-            "-"
+        operator.name: "-".join(
+            ["operator", str(number), *re.findall("[a-z0-9]+", operator.name.lower()[:30])]
         )
         for number, operator in enumerate(study.operators, start=1)
     }

@@ -122,7 +122,10 @@ def _await_farewells(names: list[str]) -> dict[str, Farewell]:
             if name not in farewells and (path := _OUT / name / _FAREWELL).exists():
                 farewell = farewells[name] = Farewell.model_validate_json(path.read_bytes())
                 if farewell.bad_input:
-                    raise InputError(f"{name} has bad input, which the log of its container names")
+                    raise InputError(
+                        f"{name} has bad input, which the log of its container names. "
+                        "To plan a changed study afresh, remove the results folder."
+                    )
                 failed = farewell.result is None or farewell.result.status == "failed"
                 deadline = min(
                     deadline, time.monotonic() + (_FAILURE_WAIT_SECONDS if failed else DEFAULT_WAIT)
