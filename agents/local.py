@@ -1,14 +1,16 @@
 """An operator's own problem as a method sees it: solved against prices and targets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 import networkx as nx
 import numpy as np
 
 from ..protocol.planning import Question
 from .program import Floats, Formulation, Indices, Program, Rows
-from .solver import Budget, Choice, Solution, Solver
+from .solver import Budget, Choice, Infeasible, Solution, Solver
 
 SEGMENT_ENDS = 2.0 ** np.arange(-13, 2)
 """Where the penalty's segments end, as shares of a value's size. The last runs on without end."""
@@ -51,6 +53,12 @@ class LocalProblem:
         self._cost_unit, self._budget = cost_unit, budget
         program, exchange = formulation.program, formulation.exchange
         self.integers: Indices = np.flatnonzero(program.integer)
+        self.builds: Indices = np.flatnonzero(formulation.period < 0)
+        rows = program.rows
+        operational = np.bincount(rows.row, formulation.period[rows.column] >= 0, len(rows))
+        self.rules: Indices = np.flatnonzero(operational == 0)
+        """The rows that hold investment columns alone."""
+        self._decided = np.union1d(self.integers, self.builds)
         self._weights = period_weights[formulation.period[exchange]]
         self._solver = self.solver(program)
         # Each value is its target, plus the segments above it, less those below.
@@ -61,7 +69,7 @@ class LocalProblem:
         self._pricing: Pricing | None = None
         self._program = program
         self._sizes = np.zeros(len(exchange))
-        self._relaxed = np.zeros(len(self.integers))
+        self._plan: Floats | None = None
         self.blocks = cache(self._blocks)
 
     def solver(self, program: Program) -> Solver:
@@ -76,8 +84,10 @@ class LocalProblem:
         upper[columns] = np.inf
         return replace(program, cost=cost, upper=upper, constant=program.constant * pricing.costs)
 
-    def prepare(self, pricing: Pricing, sizes: Floats, plan: Floats | None) -> None:
-        """`plan` fixes the integers. Without one they are relaxed."""
+    def prepare(
+        self, pricing: Pricing, sizes: Floats, plan: Floats | None, builds: Floats | None = None
+    ) -> None:
+        """`plan` fixes the integers, and `builds` the investment columns. What is not fixed is relaxed."""
         if pricing != self._pricing:
             self._pricing, self._program = pricing, self.priced(pricing)
             self._solver.set_costs(np.arange(len(self._program.cost)), self._program.cost)
@@ -86,16 +96,16 @@ class LocalProblem:
             self._sizes = sizes
             widths = np.multiply.outer(sizes, np.append(_WIDTHS[:-1], np.inf))
             self._solver.set_bounds(self._segments, 0, widths[:, None, :])
-        self._fix(plan)
+        self._fix(plan, builds)
 
     def respond(self, question: Question) -> Response:
         self._pose(question)
         solution = self._solver.solve()
         formulation, periods = self.formulation, len(self.period_weights)
         values = solution.values[: len(self._program.cost)]
-        if self._plan is None:
-            self._relaxed = values[self.integers]
-        costs = np.bincount(np.maximum(formulation.period, 0), self._program.cost * values, periods)
+        costs = np.bincount(np.maximum(formulation.period, 0), self._program.cost * values, periods).astype(
+            float
+        )
         costs[0] += self._program.constant
         return Response(
             exchange=values[formulation.exchange],
@@ -122,18 +132,55 @@ class LocalProblem:
             return Choice(current, incumbent, choice.bound)
         return choice
 
-    def round_up(self) -> Floats:
-        """The plan that builds the most of what the latest relaxed response used, and no more."""
-        program = self.priced(Pricing(0.0, costs=False))
-        program.cost[self.integers] = (
-            np.where(self._relaxed > _USED, -self._relaxed, _USED / 10) * self._cost_unit
+    def choose_another(self, question: Question, gap: float, known: Sequence[Floats]) -> Floats | None:
+        """The best plan that builds differently from each of `known`, if there is one."""
+        program, solver = self._program, self._solver
+        binary = np.isin(self.integers, self.builds) & (program.upper[self.integers] == 1)
+        self._pose(question)
+        self._fix(None)
+        differences = (plan[binary] for plan in known)
+        rows = solver.add_rows(
+            Rows.of((self.integers[binary], 1 - 2 * on, 1 - on.sum(), np.inf) for on in differences)
         )
+        try:
+            return solver.choose(self.integers, gap=gap).values
+        except Infeasible:
+            return None
+        finally:
+            solver.set_row_bounds(rows, -np.inf, np.inf)
+
+    def round_up(self, question: Question) -> Floats:
+        """The plan that builds the most of what the relaxed response to this question uses, and no more."""
+        self._fix(None)
+        used = self.respond(question).solution.values[self.integers]
+        program = self.priced(Pricing(0.0, costs=False))
+        program.cost[self.integers] = np.where(used > _USED, -used, _USED / 10) * self._cost_unit
         return self.solver(program).choose(self.integers).values
 
-    def _fix(self, plan: Floats | None) -> None:
-        self._plan = plan
-        bounds = (self._program.lower[self.integers], self._program.upper[self.integers])
-        self._solver.set_bounds(self.integers, *(bounds if plan is None else (plan, plan)))
+    def build_slopes(self, response: Response, blocks: Indices) -> Floats:
+        """By block and investment column, the slope of the cost with that column fixed."""
+        rows, period = self._program.rows, self.formulation.period
+        row_period = np.full(len(rows), -1)
+        np.maximum.at(row_period, rows.row, period[rows.column])
+        held = (period[rows.column] < 0) & (row_period[rows.row] >= 0)
+        row, build = rows.row[held], np.searchsorted(self.builds, rows.column[held])
+        slopes = np.zeros((blocks.max() + 1, len(self.builds)))
+        slopes[0] = self._program.cost[self.builds]
+        np.subtract.at(
+            slopes, (blocks[row_period[row]], build), response.solution.duals[row] * rows.value[held]
+        )
+        return slopes
+
+    def _fix(self, plan: Floats | None, builds: Floats | None = None) -> None:
+        self._plan, program, solver = plan, self._program, self._solver
+        solver.set_bounds(self._decided, program.lower[self._decided], program.upper[self._decided])
+        if plan is not None:
+            solver.set_bounds(self.integers, plan, plan)
+        if builds is None:
+            solver.set_row_bounds(self.rules, program.rows.lower[self.rules], program.rows.upper[self.rules])
+        else:  # the lead keeps the rules, but only to within its solver's tolerance
+            solver.set_bounds(self.builds, builds, builds)
+            solver.set_row_bounds(self.rules, -np.inf, np.inf)
 
     def _pose(self, question: Question) -> None:
         exchange = self.formulation.exchange
@@ -145,10 +192,11 @@ class LocalProblem:
         self._solver.set_costs(exchange, self._program.cost[exchange] + question.prices * self._weights)
         self._solver.set_row_bounds(self._targets, question.targets, question.targets)
 
-    def _blocks(self, fixed: bool) -> Indices:
+    def _blocks(self, fixed: Literal["nothing", "integers", "builds"]) -> Indices:
         """A label for each period. Periods that no row links are separate problems."""
         rows, period = self.formulation.program.rows, self.formulation.period
-        free = ~(self.formulation.program.integer[rows.column] & fixed)
+        held = {"nothing": self.builds[:0], "integers": self.integers, "builds": self.builds}[fixed]
+        free = ~np.isin(rows.column, held)
         row, of_column = rows.row[free], period[rows.column[free]]
         latest = np.full(len(rows), -1)
         np.maximum.at(latest, row, of_column)

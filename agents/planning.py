@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 from pyomo.core import ConcreteModel
 
+from ..cases.errors import InputError
 from ..cases.grid import Grid
 from ..cases.study import Study
+from .coordination.methods import METHODS
 from .coordination.ports import Ports
 from .coordination.session import coordinate, settle_terms
 from .local import LocalProblem
@@ -20,6 +22,12 @@ from .solver import Budget
 
 
 def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
+    method = study.coordination.method
+    if METHODS[method].sends_costs and not grid.settings.share_costs:
+        raise InputError(
+            f"{grid.name}/operator.toml: share_costs = false forbids method {method!r}, "
+            "which sends cost values"
+        )
     boundary = settle_terms(study, grid.name, partial(outline, study, grid), ports)
     model = ConcreteModel()
     site = build_operator(model, grid, boundary)
@@ -28,7 +36,7 @@ def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
     budget = Budget(lambda: time_limit - ports.memory.seconds(), ports.memory.remember)
     problem = LocalProblem(compiled.formulation(site), boundary.period_weights, boundary.cost_unit, budget)
 
-    ending = coordinate(study, grid.name, problem, boundary, ports)
+    ending = coordinate(study, grid.name, problem, boundary, ports, grid.settings.share_costs)
     verdict = ending.verdict
     if not verdict.settled or ending.desk.settled is None:
         return Outcome(verdict.status, verdict.reason, ending.rounds)
@@ -40,7 +48,7 @@ def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
         verdict.reason,
         ending.rounds,
         cost=results.cost,
-        bound_share=results.model_cost if verdict.bounded else None,
+        bound_share=ending.desk.bound_share() if verdict.bounded else None,
         mismatch_mw=float(off_mw.max(initial=0.0)),
         built=results.built,
         tables=results.tables,

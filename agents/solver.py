@@ -145,7 +145,7 @@ class Solver:
             objective, bound, *values = np.frombuffer(record, dtype="<f8")
             if objective == math.inf:
                 raise Infeasible if bound == math.inf else OutOfTime
-            start = np.round(values) + 0.0
+            start = np.round(np.array(values, dtype=np.float64)) + 0.0
             if not self._lazy.separators:
                 return Choice(start, float(objective), float(bound))
             known = len(self._lazy.found)

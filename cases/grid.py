@@ -20,6 +20,9 @@ class Settings(Record):
     )
     network: str | None = key("A MATPOWER file in this folder. Tables beside it add their rows.", None)
     security: Literal["none"] = key("The outages that the plan must withstand.", "none")
+    share_costs: bool = key(
+        "Whether it may send cost values, and the price at which it would switch plans.", True
+    )
     interfaces: Mapping[str, str] = key(
         "This operator's own bus at each of its interfaces.", {}, blank="none"
     )

@@ -52,7 +52,9 @@ class Interface(Record):
 
 class Coordination(Record):
     method: str = key("The method, as for `--method`.", "atc")
-    gap: float = key("The relative gap to aim for, as for `--gap`.", 1e-4, ge=0, lt=1)
+    gap: float | None = key(
+        "The relative gap to aim for, as for `--gap`.", None, blank="the method's own", ge=0, lt=1
+    )
     time_limit: float | None = key(
         "When to stop with the best agreed plan so far.", None, unit="s", blank="unlimited", gt=0
     )

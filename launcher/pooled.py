@@ -21,6 +21,9 @@ from ..agents.terms import agree_terms
 from ..cases.grid import Grid
 from ..cases.study import Study
 
+_GAP = 1e-6
+"""Tight by default, since other methods are measured against this one."""
+
 
 class Pool:
     """The agents' own blocks, joined by an equality for each boundary value."""
@@ -35,7 +38,7 @@ class Pool:
         model.operators = Block(range(len(grids)))
         self.sites = [build_operator(model.operators[i], grid, self.boundary) for i, grid in enumerate(grids)]
         model.agreement = ConstraintList()
-        first_side = {}
+        first_side: dict[int, object] = {}
         for site in self.sites:
             for entry, side in zip(
                 self.boundary.entries(site.grid.name), site.block.exchange.values(), strict=True
@@ -103,7 +106,7 @@ def _worst(site: Site) -> Block:
 
 def central(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
     """The whole study as one MILP."""
-    pool, gap = Pool(study, grids), study.coordination.gap
+    pool, gap = Pool(study, grids), _GAP if study.coordination.gap is None else study.coordination.gap
     solver = pool.solver()
     try:
         plan = solver.choose(pool.integers, gap=gap)

@@ -20,8 +20,10 @@ class Routed(Message):
     """A message between the leading operator and one other."""
 
     operator: Name = Field(description="Whom the lead addresses, or who answers the lead.")
-    round: Count = Field(0, description="The number of the round.")
-    more: Count = Field(0, description="How many messages follow on this link before an answer is due.")
+    round: Count = Field(default=0, description="The number of the round.")
+    more: Count = Field(
+        default=0, description="How many messages follow on this link before an answer is due."
+    )
 
 
 class Survey(Routed):
@@ -71,50 +73,120 @@ class Question(Part):
     prices: Vector = Field(description="The multipliers: what it pays for each value, per MWh.")
     weights: Vector = Field(description="The quadratic penalty's weights, per MW²h.")
     firmness: Vector = Field(description="The linear penalty's weights, per MWh.")
-    ladder: Vector | None = Field(None, description="Extra penalty slopes, by value, side and segment.")
+    ladder: Vector | None = Field(
+        default=None, description="Extra penalty slopes, by value, side and segment."
+    )
 
 
-class Questions(Routed):
+class _Asking(Routed):
+    phase: Annotated[str, Field(pattern=r"^[a-z ]{1,30}$")] = Field(description="For the progress display.")
+    task: Literal["respond", "choose", "round up", "offer", "compare", "bound", "settle"] = Field(
+        description="What to do besides answering; see the table of tasks."
+    )
+    plan: Count = Field(description="0 relaxes its build decisions; n is the nth plan that it chose.")
+    against: Count = Field(default=0, description="For `compare`, the other plan.")
+    shortfall_price: Positive | None = Field(
+        description="The price of a missed target, per MWh. With none, it minimises its misses alone."
+    )
+    sizes: Vector = Field(description="The scale of each value, which sets the penalty's segments.")
+    questions: tuple[Question, ...] = Field(min_length=1, max_length=256, description="One or more.")
+
+
+class Questions(_Asking):
     """One round's questions to one operator."""
 
     kind: Literal["questions"] = "questions"
-    phase: Annotated[str, Field(pattern=r"^[a-z ]{1,30}$")] = Field(description="For the progress display.")
-    task: Literal["respond", "choose", "round up", "bound", "settle"] = Field(
-        description="Answer under `plan`; first choose a new plan, or round its relaxed one up; "
-        "bound its cost over all plans; or take the targets as final."
-    )
-    plan: Count = Field(description="0 relaxes its build decisions; n is the nth plan that it chose.")
-    shortfall_price: Positive | None = Field(
-        description="The price of a failed balance, per MWh. With none, it minimises failed balances alone."
-    )
-    sizes: Vector = Field(description="The scale of each value, which sets the penalty's segments.")
-    questions: tuple[Question, ...] = Field(min_length=1, max_length=256)
 
 
-class Answer(Part):
+class BuildQuestions(_Asking):
+    """The same, to an operator that has disclosed its build decisions."""
+
+    kind: Literal["build-questions"] = "build-questions"
+    builds: Vector | None = Field(description="The value of each decision, in place of `plan`.")
+
+
+class _Response(Part):
     responses: Vector = Field(description="The boundary values that it chose.")
     prices: Vector = Field(description="Its marginal price for each, per MWh.")
     shortfall: Vector = Field(description="By period, the MW by which it could not balance; mostly 0.")
+
+
+class Answer(_Response):
     steps: Vector = Field(
         description="By block, the share of the way from its first response under this plan to this one "
         "at which its price steps from the first prices to these."
     )
 
 
-class Answers(Routed):
-    """One answer for each question."""
+class CostedAnswer(_Response):
+    costs: Vector = Field(description="By block, its cost less a secret offset.")
+
+
+class BuildAnswer(CostedAnswer):
+    builds: Vector = Field(description="The value of each build decision.")
+    build_slopes: Vector = Field(description="By block and decision, how its cost changes with the decision.")
+
+
+class _Answering(Routed):
+    plan: Count = Field(description="The plan under which it answered; always 1 if it has no choices.")
+    blocks: tuple[Count, ...] = Field(description="By period, a label shared by the periods that it links.")
+
+
+class Answers(_Answering):
+    """One answer for each question, in prices and quantities alone."""
 
     kind: Literal["answers"] = "answers"
-    plan: Count = Field(description="The plan under which it answered; always 1 if it has no choices.")
-    blocks: tuple[Count, ...] = Field(description="By period, a label shared by periods that it links.")
-    answers: tuple[Answer, ...] = Field(max_length=256)
+    answers: tuple[Answer, ...] = Field(max_length=256, description="In the order asked.")
+    break_even: float | None = Field(
+        default=None, description="For `compare`, the price per MWh moved at which it would switch plans."
+    )
+
+
+class CostedAnswers(_Answering):
+    """One answer for each question, with cost values."""
+
+    kind: Literal["costed-answers"] = "costed-answers"
+    answers: tuple[CostedAnswer, ...] = Field(max_length=256, description="In the order asked.")
+
+
+class BuildAnswers(_Answering):
+    """One answer for each question, with cost values and their slopes in the build decisions."""
+
+    kind: Literal["build-answers"] = "build-answers"
+    answers: tuple[BuildAnswer, ...] = Field(max_length=256, description="In the order asked.")
+
+
+class Disclose(Routed):
+    """Asks for an operator's build decisions, without their names."""
+
+    kind: Literal["disclose"] = "disclose"
+    count_only: bool = Field(description="Whether their number is enough.")
+
+
+class Rule(Part):
+    """A linear rule among build decisions, such as "at most one of these"."""
+
+    decisions: tuple[Count, ...] = Field(description="Their numbers, from 0.")
+    factors: Vector = Field(description="One for each.")
+    least: float | None = Field(description="Of the sum.")
+    most: float | None = Field(description="Of the sum.")
+
+
+class Decisions(Routed):
+    """An operator's build decisions, without their names."""
+
+    kind: Literal["decisions"] = "decisions"
+    count: Count = Field(description="0 if it has none, or if they alone do not settle its plan.")
+    whole: tuple[bool, ...] = Field(default=(), description="Whether each must be a whole number.")
+    most: Vector | None = Field(default=None, description="The highest value of each. The lowest is 0.")
+    rules: tuple[Rule, ...] = Field(default=(), description="The rules that hold among them.")
 
 
 class Unable(Routed):
     """A vote to stop, in place of an answer."""
 
     kind: Literal["unable"] = "unable"
-    cause: Literal["infeasible", "out of time"]
+    cause: Literal["infeasible", "out of time"] = Field(description="Why it has no answer.")
 
 
 class Deal(Part):
@@ -128,12 +200,13 @@ class Deal(Part):
 class Standing(Part):
     """Where the run stands, for the next lead."""
 
-    deal: Deal
+    deal: Deal = Field(description="The present plans and exchange.")
     agreed: Deal | None = Field(description="The latest deal that every operator can keep to.")
     sizes: Vector = Field(description="The scale of every boundary value.")
-    shortfall_price: Positive
-    choosers: tuple[Name, ...] = Field(description="The operators that take turns to lead.")
+    shortfall_price: Positive = Field(description="As in `questions`.")
+    fixed: tuple[Name, ...] = Field(description="The operators that have nothing to decide.")
     quiet_turns: Count = Field(description="How many turns in a row have changed no plan.")
+    haggled: bool = Field(description="Whether plans have been traded against each other yet.")
     turns: Count = Field(description="How many turns there have been.")
 
 
@@ -141,7 +214,7 @@ class Handover(Routed):
     """Names the next lead."""
 
     kind: Literal["handover"] = "handover"
-    lead: Name
+    lead: Name = Field(description="The operator that leads from now on.")
     standing: Standing | None = Field(description="Sent to the next lead alone.")
 
 
@@ -149,7 +222,12 @@ class Verdict(Routed):
     """Ends the run."""
 
     kind: Literal["verdict"] = "verdict"
-    status: Literal["converged", "limit", "infeasible"]
+    status: Literal["converged", "limit", "infeasible"] = Field(description="As in `result.json`.")
     reason: Annotated[str, Field(max_length=4000)] = Field(description="Built from public names alone.")
     settled: bool = Field(description="Whether the last `settle` round stands as the plan.")
     bounded: bool = Field(description="Whether the lead proved a bound.")
+
+
+Asking = Questions | BuildQuestions
+Answering = Answers | CostedAnswers | BuildAnswers
+NEEDS_ANSWER = (Survey, Questions, BuildQuestions, Disclose)

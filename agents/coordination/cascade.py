@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..program import Floats
+from ..program import Floats, Indices
+from .book import Plan, Reply
 from .desk import RELAXED
 from .lead import Deal, Lead
-from .rounds import Reply, Request, question
+from .rounds import Request, question
 
 _TOLERANCE = 1e-3
 """Of mismatch and movement, as a share of each value's size."""
@@ -17,7 +18,8 @@ _PRICE_TOLERANCE = 0.02
 def opening_deal(lead: Lead) -> Deal:
     """Feeders say what they would draw for free, and the others price that. Peers start from no trade."""
     boundary, rounds = lead.boundary, lead.rounds
-    plans, targets = dict.fromkeys(lead.group, RELAXED), boundary.flat.copy()
+    plans: dict[str, Plan] = dict.fromkeys(lead.group, RELAXED)
+    targets = boundary.flat.copy()
     if lead.feeders:
         tie_break = 1e-4 * boundary.terms.price_per_mwh / boundary.size
         start = Deal(plans, targets, np.zeros(len(boundary)))
@@ -42,6 +44,7 @@ def opening_deal(lead: Lead) -> Deal:
         prices[boundary.entries(name)] -= boundary.signs(name) * reply.answers[0].prices
         quotes[boundary.entries(name)] += 1
     rounds.report(None)
+    lead.fixed = {name for name in lead.group if plans[name] != RELAXED}
     prices /= quotes
     typical = lead.typical_price(prices)
     return Deal(plans, targets, np.clip(prices, -2 * typical, 2 * typical))
@@ -68,7 +71,7 @@ class Sides:
         self.values = np.array([deal.targets, deal.targets])
         self.marginals = np.array([deal.prices, deal.prices])
 
-    def side(self, name: str) -> tuple[Floats, Floats]:
+    def side(self, name: str) -> tuple[Indices, Indices]:
         """Indexes an operator's own values."""
         boundary = self._lead.boundary
         return (boundary.signs(name) > 0).astype(np.intp), boundary.entries(name)

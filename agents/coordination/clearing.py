@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...protocol.planning import Question
+from .book import Reply
 from .lead import Deal, Lead, Misses
 from .master import Master, Proposal
-from .rounds import Reply, Request, question
+from .rounds import Request, question
 
 _EXACT = 1e-9
 
@@ -41,19 +42,23 @@ def clear(
     movement_mw: float = math.inf,
 ) -> Cleared:
     """Stops once the gap and the movement are small and nobody misses, or the bound passes `cutoff`."""
-    master.fix(lead.rounds.desk.plan(deal.plans[lead.me]))
+    master.fix(deal.plans)
     master.update()
     best: Cleared | None = None
     bound, previous, count = -math.inf, deal.targets, 0
     while True:
         proposal = master.propose()
-        if not lead.feeders:
+        if not proposal.floors:
             bound = max(bound, proposal.objective)
         if best is not None and bound >= cutoff:
             return replace(best, bound=bound)
         offer = replace(deal, targets=proposal.targets, prices=proposal.prices)
         centre = best.deal if best else deal
-        requests = {n: Request(deal.plans[n], _questions(lead, n, offer, centre)) for n in lead.others}
+        plans = {**deal.plans, **proposal.builds}
+        requests = {
+            n: Request(plans[n], _questions(lead, n, offer, centre, n in proposal.floors))
+            for n in lead.others
+        }
         replies = lead.rounds.ask(phase, requests)
         count += 1
         latest = _judge(lead, offer, proposal, replies)
@@ -78,12 +83,12 @@ def clear(
             return replace(best, bound=bound)
 
 
-def _questions(lead: Lead, name: str, offer: Deal, centre: Deal) -> list[Question]:
+def _questions(lead: Lead, name: str, offer: Deal, centre: Deal, mixed: bool) -> list[Question]:
     """The first asks for the cost of the offer. The others place tangents where the optimum is likely."""
     entries, price = lead.boundary.entries(name), lead.typical_price(centre.prices)
     weights = price / lead.rounds.sizes
     firm = lead.firm(name, offer.targets)
-    if name in lead.feeders:
+    if mixed:
         return [firm, lead.at_prices(name, offer), lead.at_prices(name, offer, weights)]
     softer = [question(offer.targets[entries], firmness=share * firm.firmness) for share in (0.1, 0.01)]
     between = replace(offer, targets=(offer.targets + centre.targets) / 2)
@@ -106,8 +111,14 @@ def _judge(lead: Lead, offer: Deal, proposal: Proposal, replies: dict[str, Reply
             free = reply.tangents[1]
             paid = free.by_block(lead.paid_by(name, offer.prices) * boundary.weight[entries] * free.exchange)
             bound += np.minimum(free.heights + paid - proposal.floors[name], 0.0).sum()
-    if lead.pricing.costs:
-        traded = (
+    if lead.pricing.costs and lead.rounds.desk.costed:
+        # No cost is below 0, so this is at most the total.
+        above = sum(
+            r.tangents[0].heights.sum() - lead.rounds.book.lowest[name] for name, r in replies.items()
+        )
+        turnover = max(abs(proposal.own_cost) + above, price * misses.weighted, 1e-6 * boundary.cost_unit)
+    elif lead.pricing.costs:
+        traded = float(
             lead.typical_price(offer.prices) * (boundary.weight * boundary.is_power) @ np.abs(offer.targets)
         )
         turnover = max(abs(proposal.own_cost), traded, price * misses.weighted, 1e-6 * boundary.cost_unit)

@@ -5,6 +5,7 @@ to the other therefore integrates to the exact difference in cost. So an answer 
 and the level of the curve stays unknown.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,9 @@ class Tangent:
     """The block of each value."""
     heights: Floats
     """Each block's cost, less a constant that the lead does not know."""
+    builds: Floats | None = None
+    build_slopes: Floats | None = None
+    """By block and build decision. Only an operator that has disclosed its decisions gives these."""
 
     def by_block(self, values: Floats) -> Floats:
         return np.bincount(self.block, values, len(self.heights)).astype(float)
@@ -45,3 +49,9 @@ def steps_between(anchor: Tangent, tangent: Tangent) -> Floats:
 def integrate(anchor: Tangent, exchange: Floats, slopes: Floats, steps: Floats) -> Tangent:
     early, late = _rises(anchor, exchange, slopes)
     return Tangent(exchange, slopes, anchor.block, anchor.heights + steps * early + (1 - steps) * late)
+
+
+def furthest(anchor: Tangent, tangents: Sequence[Tangent], weight: Floats) -> tuple[Tangent, float]:
+    """The tangent whose exchange is furthest from the anchor's, and the discounted MWh between them."""
+    moved = [float(weight @ np.abs(tangent.exchange - anchor.exchange)) for tangent in tangents]
+    return tangents[moved.index(max(moved))], max(moved)

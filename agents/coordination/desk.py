@@ -1,17 +1,24 @@
 """Answers the lead's questions from the operator's own problem."""
 
+import hashlib
+import math
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
+from ...protocol import planning
 from ...protocol.message import ProtocolError
-from ...protocol.planning import Answer, Answers, Question, Questions, Routed, Unable
+from ...protocol.planning import Asking, BuildQuestions, Decisions, Disclose, Question, Routed, Rule, Unable
 from ..boundary import Boundary
 from ..local import SEGMENT_ENDS, LocalProblem, Pricing, Response
-from ..program import Floats
+from ..program import Floats, Indices
 from ..solver import Infeasible, OutOfTime
-from .curves import Tangent, steps_between
+from .curves import Tangent, furthest, steps_between
 
 RELAXED = 0
-_PLAN_GAP = 1e-5
+_PLAN_GAP = 1e-6
+_OFFER_GAP = 1e-4
 
 
 def pricing_of(shortfall_price: float | None, boundary: Boundary) -> Pricing:
@@ -21,15 +28,27 @@ def pricing_of(shortfall_price: float | None, boundary: Boundary) -> Pricing:
 
 
 class Desk:
-    """Plans never leave it: the lead knows them only by number."""
+    """The lead knows this operator's plans only by number.
 
-    def __init__(self, name: str, problem: LocalProblem, boundary: Boundary) -> None:
+    `costed` says that the method sends cost values, and `compares` that the operator will quote the
+    price at which it would switch plans.
+    """
+
+    def __init__(
+        self, name: str, problem: LocalProblem, boundary: Boundary, *, costed: bool, compares: bool
+    ) -> None:
         self.name, self.problem, self.boundary = name, problem, boundary
+        self.costed, self._compares = costed, compares
         self._entries = boundary.entries(name)
+        self._weight = boundary.weight[self._entries]
         self._plans: list[Floats] = [] if len(problem.integers) else [np.empty(0)]
         self._anchors: dict[tuple[str, int, float | None], Tangent] = {}
+        self._offered: dict[tuple[str, int], list[Floats]] = {}
+        self._offsets: Floats | None = None
         self.settled: tuple[Response, Response, Question] | None = None
         """From the latest `settle`: the response at the targets, that at their prices, and the question."""
+        self.proven: float | None = None
+        """If this operator led: its bound on the total cost, less the others' offsets."""
 
     def number(self, plan: Floats) -> int:
         """The plan's number, which it is given now if it is new."""
@@ -42,66 +61,165 @@ class Desk:
     def plan(self, number: int) -> Floats | None:
         return self._plans[number - 1] if number != RELAXED else None
 
-    def answer(self, lead: str, asked: Questions) -> Routed:
+    def bound_share(self) -> float:
+        """The lead's bound and the others' offsets sum to a bound on the total cost."""
+        if self.proven is not None:
+            return self.proven
+        return 0.0 if self._offsets is None else float(self._offsets.sum())
+
+    def disclose(self, asked: Disclose) -> Decisions:
+        problem, program = self.problem, self.problem.formulation.program
+        builds = problem.builds
+        count = len(builds) if len(problem.integers) and np.isin(problem.integers, builds).all() else 0
+        decisions = Decisions(operator=self.name, round=asked.round, count=count)
+        if asked.count_only or not count:
+            return decisions
+        rules = []
+        for row in problem.rules:
+            columns, factors, *ends = program.rows[row]
+            least, most = (float(end) if math.isfinite(end) else None for end in ends)
+            numbers = tuple(np.searchsorted(builds, columns).tolist())
+            rules.append(Rule(decisions=numbers, factors=np.asarray(factors), least=least, most=most))
+        whole = tuple(program.integer[builds].tolist())
+        return decisions.model_copy(
+            update={"whole": whole, "most": program.upper[builds], "rules": tuple(rules)}
+        )
+
+    def answer(self, lead: str, asked: Asking) -> Routed:
         self._check(lead, asked)
         try:
-            return self._answer(lead, asked)
+            number, responses = self._solve(lead, asked)
         except Infeasible:
             return Unable(operator=self.name, round=asked.round, cause="infeasible")
         except OutOfTime:
             return Unable(operator=self.name, round=asked.round, cause="out of time")
-
-    def _answer(self, lead: str, asked: Questions) -> Answers:
-        problem, pricing = self.problem, pricing_of(asked.shortfall_price, self.boundary)
-        number = asked.plan if len(problem.integers) else 1
-        problem.prepare(pricing, asked.sizes, self.plan(number))
-        if asked.task in ("choose", "round up") and len(problem.integers):
-            chosen = (
-                problem.round_up()
-                if asked.task == "round up"
-                else problem.choose(asked.questions[0], _PLAN_GAP).values
-            )
-            number = self.number(chosen)
-            problem.prepare(pricing, asked.sizes, chosen)
-        responses = [problem.respond(question) for question in asked.questions]
         if asked.task == "settle":
             self.settled = responses[0], responses[-1], asked.questions[0]
-        blocks = problem.blocks(number != RELAXED)
-        block, weight = blocks[self.boundary.period[self._entries]], self.boundary.weight[self._entries]
-        answers = []
-        for response in responses:
-            heights = np.bincount(blocks, response.costs).astype(float)
-            tangent = Tangent(response.exchange, response.prices * weight, block, heights)
-            anchor = self._anchors.setdefault((lead, number, asked.shortfall_price), tangent)
-            answers.append(
-                Answer(
-                    responses=response.exchange,
-                    prices=response.prices,
-                    shortfall=response.shortfall,
-                    steps=steps_between(anchor, tangent),
+        if asked.task == "bound":
+            blocks = np.zeros(self.boundary.periods, dtype=np.intp)
+        elif isinstance(asked, BuildQuestions):
+            blocks = self.problem.blocks("builds")
+        else:
+            blocks = self.problem.blocks("nothing" if number == RELAXED else "integers")
+        header: dict[str, Any] = {
+            "operator": self.name,
+            "round": asked.round,
+            "plan": number,
+            "blocks": tuple(blocks.tolist()),
+        }
+        if not self.costed:
+            return self._in_prices(lead, asked, header, blocks, responses)
+        costed = [{**_plain(r), "costs": self._hidden_costs(asked, r, blocks)} for r in responses]
+        if not isinstance(asked, BuildQuestions) or asked.task == "bound":
+            return planning.CostedAnswers(**header, answers=tuple(planning.CostedAnswer(**c) for c in costed))
+        answers = [
+            planning.BuildAnswer(
+                **fields,
+                builds=response.solution.values[self.problem.builds],
+                build_slopes=self.problem.build_slopes(response, blocks).ravel(),
+            )
+            for fields, response in zip(costed, responses, strict=True)
+        ]
+        return planning.BuildAnswers(**header, answers=tuple(answers))
+
+    def _solve(self, lead: str, asked: Asking) -> tuple[int, list[Response]]:
+        problem, pricing = self.problem, pricing_of(asked.shortfall_price, self.boundary)
+        number = asked.plan if len(problem.integers) else 1
+        builds = asked.builds if isinstance(asked, BuildQuestions) else None
+        if asked.task == "bound":
+            return number, [
+                self._bound(pricing, asked.sizes, number, question) for question in asked.questions
+            ]
+        problem.prepare(pricing, asked.sizes, self.plan(number), builds)
+        if len(problem.integers) and asked.task in ("choose", "round up", "offer"):
+            chosen = self._choose(lead, asked)
+            number = self.number(chosen)
+            problem.prepare(pricing, asked.sizes, chosen)
+        return number, [problem.respond(question) for question in asked.questions]
+
+    def _choose(self, lead: str, asked: Asking) -> Floats:
+        first = asked.questions[0]
+        if asked.task == "round up":
+            return self.problem.round_up(first)
+        if asked.task == "offer":
+            offered = self._offered.setdefault((lead, asked.plan), self._plans[asked.plan - 1 : asked.plan])
+            if (other := self.problem.choose_another(first, _OFFER_GAP, offered)) is not None:
+                offered.append(other)
+                return other
+        return self.problem.choose(first, _PLAN_GAP).values
+
+    def _bound(self, pricing: Pricing, sizes: Floats, start: int, question: Question) -> Response:
+        """A plane under the cost of every plan, from the search's dual bound and not from its best plan."""
+        self.problem.prepare(pricing, sizes, self.plan(start))
+        choice = self.problem.choose(question, _PLAN_GAP)
+        self.problem.prepare(pricing, sizes, choice.values)
+        response = self.problem.respond(question)
+        if not math.isfinite(choice.bound):
+            raise OutOfTime
+        costs = response.costs.copy()
+        costs[0] -= max(response.solution.objective - choice.bound, 0.0)
+        return replace(response, costs=costs, prices=-question.prices)
+
+    def _in_prices(
+        self, lead: str, asked: Asking, header: dict[str, Any], blocks: Indices, responses: list[Response]
+    ) -> Routed:
+        block = blocks[self.boundary.period[self._entries]]
+        tangents = [
+            Tangent(r.exchange, r.prices * self._weight, block, np.bincount(blocks, r.costs).astype(float))
+            for r in responses
+        ]
+        anchor = self._anchors.setdefault((lead, header["plan"], asked.shortfall_price), tangents[0])
+        answers = [
+            planning.Answer(**_plain(r), steps=steps_between(anchor, t))
+            for r, t in zip(responses, tangents, strict=True)
+        ]
+        other, break_even = self._anchors.get((lead, asked.against, asked.shortfall_price)), None
+        if asked.task == "compare" and self._compares and other is not None:
+            moved_to, moved_mwh = furthest(other, tangents, self._weight)
+            if moved_mwh > 1e-6 * self._weight @ asked.sizes:
+                break_even = float(moved_to.heights.sum() - other.heights.sum()) / moved_mwh
+        return planning.Answers(**header, answers=tuple(answers), break_even=break_even)
+
+    def _hidden_costs(self, asked: Asking, response: Response, blocks: Indices) -> Floats:
+        if asked.shortfall_price is None:  # misses alone, which the responses show anyway
+            return np.bincount(blocks, response.costs).astype(float)
+        if self._offsets is None:
+            # Seeded by the private data: nobody else can work it out, yet a resumed run draws it again.
+            program = self.problem.formulation.program
+            secret = hashlib.sha256(
+                b"".join(
+                    a.tobytes() for a in (program.cost, program.upper, program.rows.value, program.rows.lower)
                 )
             )
-        return Answers(
-            operator=self.name,
-            round=asked.round,
-            plan=number,
-            blocks=tuple(blocks.tolist()),
-            answers=tuple(answers),
-        )
-
-    def _check(self, lead: str, asked: Questions) -> None:
-        count = len(self._entries)
-        vectors = [v for q in asked.questions for v in (q.targets, q.prices, q.weights, q.firmness)]
-        ladders = [q.ladder for q in asked.questions if q.ladder is not None]
-        if any(len(v) != count for v in (asked.sizes, *vectors)) or any(
-            len(ladder) != count * 2 * len(SEGMENT_ENDS) for ladder in ladders
-        ):
-            raise ProtocolError(
-                f"{lead!r} asked about values that are not those of this operator's interfaces"
+            noise = np.random.default_rng(int.from_bytes(secret.digest())).uniform(
+                -1, 1, self.boundary.periods
             )
-        if (asked.sizes <= 0).any() or any(
-            (q.weights < 0).any() or (q.firmness < 0).any() for q in asked.questions
-        ):
-            raise ProtocolError(f"{lead!r} sent a negative penalty")
-        if asked.plan > len(self._plans):
-            raise ProtocolError(f"{lead!r} asked about plan {asked.plan}, which this operator never chose")
+            scale = self.boundary.terms.price_per_mwh * asked.sizes.max(initial=1.0) / 100
+            self._offsets = response.costs + noise * scale * self.boundary.period_weights
+        return np.bincount(blocks, response.costs - self._offsets).astype(float)
+
+    def _check(self, lead: str, asked: Asking) -> None:
+        count, questions = len(self._entries), asked.questions
+        vectors = [v for q in questions for v in (q.targets, q.prices, q.weights, q.firmness)]
+        ladders = [q.ladder for q in questions if q.ladder is not None]
+        penalties = [v for q in questions for v in (q.weights, q.firmness)]
+        builds = asked.builds if isinstance(asked, BuildQuestions) else None
+        faults = {
+            "values that are not those of this operator's interfaces": any(
+                len(v) != count for v in (asked.sizes, *vectors)
+            )
+            or any(len(ladder) != count * 2 * len(SEGMENT_ENDS) for ladder in ladders),
+            "a negative penalty": (asked.sizes <= 0).any() or any((v < 0).any() for v in penalties),
+            "a plan that this operator never chose": asked.plan > len(self._plans),
+            "build decisions that are not this operator's": builds is not None
+            and len(builds) != len(self.problem.builds),
+            "a bound, which needs cost values and no penalty": asked.task == "bound"
+            and (not self.costed or bool(ladders) or any(v.any() for v in penalties)),
+        }
+        for fault, found in faults.items():
+            if found:
+                raise ProtocolError(f"{lead!r} asked about {fault}")
+
+
+def _plain(response: Response) -> dict[str, Floats]:
+    return {"responses": response.exchange, "prices": response.prices, "shortfall": response.shortfall}

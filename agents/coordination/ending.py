@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...protocol.planning import Verdict
-from .choices import choose_own_plan, introduce, keep
 from .clearing import clear
 from .desk import RELAXED
 from .lead import Deal, Lead
 from .master import Master
-from .rounds import Request, Stop
+from .probes import introduce
+from .rounds import Stop
+from .search import choose_own_plan
 
 _FINAL_GAP = 1e-6
 _FINAL_MOVEMENT_MW = 1e-3
@@ -27,7 +28,7 @@ def finish(lead: Lead, deal: Deal, reason: str) -> Verdict | None:
     introduce(lead, deal)
     master = Master(lead, deal.plans, lead.feeders)
     cleared = clear(lead, master, deal, "polish", gap=_FINAL_GAP, movement_mw=_FINAL_MOVEMENT_MW)
-    keep(lead, cleared)
+    lead.keep(cleared.deal, cleared.cost, cleared.turnover, cleared.misses)
     if cleared.misses.none and lead.settle(cleared.deal).none:
         return lead.conclude("converged", f"{reason}, and all agree on the exchange.", settled=True)
     return None
@@ -50,10 +51,10 @@ def _stop_if_infeasible(lead: Lead, deal: Deal) -> None:
     rounds, price = lead.rounds, lead.rounds.shortfall_price
     rounds.shortfall_price = None
     try:
-        requests = {name: Request(RELAXED, [lead.firm(name, deal.targets)]) for name in lead.group}
-        plans = {name: reply.plan for name, reply in rounds.ask("feasibility", requests).items()}
-        rounds.report(None)
-        best = choose_own_plan(lead, replace(deal, plans=plans, prices=np.zeros_like(deal.prices)), gap=0.01)
+        plans = {name: RELAXED for name in lead.group if name not in lead.fixed}
+        best = choose_own_plan(
+            lead, replace(deal.with_plans(plans), prices=np.zeros_like(deal.prices)), gap=0.01
+        )
     finally:
         rounds.shortfall_price = price
     if not best.misses.none and best.cost - best.bound < 0.9 * best.turnover:

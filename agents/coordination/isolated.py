@@ -7,9 +7,10 @@ from ...protocol.planning import Question, Standing, Verdict
 from ..boundary import Quantity
 from ..local import SEGMENT_ENDS
 from ..program import Flags, Floats
+from .book import Plan, Reply
 from .desk import RELAXED
 from .lead import Lead, Misses
-from .rounds import Reply, Request, Stop, question
+from .rounds import Request, Stop, question
 
 _SHORTFALL = 3000.0  # times the highest price: here nobody can ask a neighbour for help
 
@@ -18,7 +19,7 @@ def lead_isolated(lead: Lead, _: Standing | None) -> Verdict:
     alone = _Alone(lead)
     lead.rounds.shortfall_price = _SHORTFALL * lead.boundary.terms.price_per_mwh
     tariffs = alone.tariffs()
-    plans: dict[str, int] = {}
+    plans: dict[str, Plan] = {}
     for level in alone.levels:
         requests = {name: Request(RELAXED, [alone.question(name, tariffs)], "choose") for name in level}
         plans |= {name: reply.plan for name, reply in alone.ask("alone", requests).items()}
@@ -65,7 +66,7 @@ class _Alone:
         return draws
 
     def firmness(self, name: str, held: Flags) -> Floats:
-        return self._lead.pricing.shortfall_per_mwh * held[self._lead.boundary.entries(name)].astype(float)
+        return np.where(held[self._lead.boundary.entries(name)], self._lead.pricing.shortfall_per_mwh, 0.0)
 
     def question(self, name: str, tariffs: Floats) -> Question:
         """Imports cost the tariff and exports earn nothing. A slight pull to nominal breaks ties."""
@@ -88,7 +89,7 @@ class _Alone:
 
     def tariffs(self) -> Floats:
         """Where the study states none: the median over time of the price of all that is drawn for free."""
-        lead, boundary = self._lead, self._lead.boundary
+        boundary = self._lead.boundary
         stated = [
             np.nan if s.interface.tariff_per_mwh is None else s.interface.tariff_per_mwh
             for s in boundary.series

@@ -1,7 +1,8 @@
 """What the leading operator holds while it leads, and how every method ends."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,8 +11,9 @@ from ...cases.study import Study
 from ...protocol.planning import Handover, Link, Question, Standing, Verdict
 from ..local import BUS_SHORTFALL, Pricing
 from ..program import Floats
+from .book import Plan, Reply
 from .desk import RELAXED, pricing_of
-from .rounds import Reply, Request, Rounds, question
+from .rounds import Request, Rounds, question
 from .routes import first_lead, group_of
 
 
@@ -35,10 +37,13 @@ def feeders_of(study: Study, group: list[str], links: tuple[Link, ...]) -> list[
 class Deal:
     """A plan for every operator, and an exchange with its prices."""
 
-    plans: Mapping[str, int]
+    plans: Mapping[str, Plan]
     targets: Floats
     prices: Floats
     """What the `to` side pays for each value, per MWh."""
+
+    def with_plans(self, plans: Mapping[str, Plan]) -> "Deal":
+        return replace(self, plans={**self.plans, **plans})
 
 
 @dataclass
@@ -50,7 +55,7 @@ class Misses:
     """Missed targets and failed balances, weighted as in the objective."""
     worst_mw: float = 0.0
     """The largest miss beyond the tolerance."""
-    where: str = field(default="")
+    where: str = ""
 
     @property
     def none(self) -> bool:
@@ -66,6 +71,11 @@ class Lead:
         self.peers = [name for name in self.others if name not in self.feeders]
         self.agreed: Deal | None = None
         """The best deal so far that every operator can keep to."""
+        self._agreed_cost, self._turnover = math.inf, 1.0
+        self.fixed: set[str] = set()
+        """The operators that have nothing to decide."""
+        self.bound: float | None = None
+        """Proven, on the total cost less the others' offsets."""
 
     @property
     def pricing(self) -> Pricing:
@@ -108,8 +118,9 @@ class Lead:
             interface = boundary.series[entry // boundary.periods].interface
             misses.worst_mw = float(off.max())
             misses.where = (
-                f"operators {interface.from_operator!r} and {interface.to_operator!r} stay {off.max():.4g} MW "
-                f"apart at interface {interface.name!r} in {periods[boundary.period[entry]]}"
+                f"operators {interface.from_operator!r} and {interface.to_operator!r} stay "
+                f"{off.max():.4g} MW apart at interface {interface.name!r} "
+                f"in {periods[boundary.period[entry]]}"
             )
         if shortfall.max() > max(misses.worst_mw, tolerance.min(initial=1e-5)):
             names = ", ".join(repr(interface.name) for interface in self.study.interfaces_of(name))
@@ -126,8 +137,22 @@ class Lead:
             self.add_misses(misses, name, targets, reply.answers[0].responses, reply.answers[0].shortfall)
         return misses
 
-    def is_whole(self, deal: Deal) -> bool:
-        return self.pricing.costs and RELAXED not in deal.plans.values()
+    def keep(self, deal: Deal, cost: float, turnover: float, misses: Misses) -> None:
+        """Make this the agreed deal if it is one. Only cost values can show an earlier one to be better."""
+        whole = self.pricing.costs and RELAXED not in deal.plans.values()
+        if misses.none and whole and (cost <= self._agreed_cost or not self.rounds.desk.costed):
+            self.agreed, self._agreed_cost, self._turnover = deal, cost, turnover
+            self._show_gap()
+
+    def prove(self, bound: float) -> bool:
+        if math.isfinite(bound):
+            self.bound = bound if self.bound is None else max(self.bound, bound)
+            self._show_gap()
+        return True
+
+    def _show_gap(self) -> None:
+        if self.agreed and self.bound is not None:
+            self.rounds.gap = max(self._agreed_cost - self.bound, 0.0) / self._turnover
 
     def settle(self, deal: Deal) -> Misses:
         """Everyone solves at the deal's exchange, for its cost, and at its prices, for its own prices."""
@@ -144,7 +169,10 @@ class Lead:
     def conclude(
         self, status: Literal["converged", "limit", "infeasible"], reason: str, settled: bool
     ) -> Verdict:
-        verdict = Verdict(operator=self.me, status=status, reason=reason, settled=settled, bounded=False)
+        verdict = Verdict(
+            operator=self.me, status=status, reason=reason, settled=settled, bounded=self.bound is not None
+        )
+        self.rounds.desk.proven = self.bound
         self.rounds.tell(self.group, lambda name: verdict.model_copy(update={"operator": name}))
         return verdict
 

@@ -1,124 +1,149 @@
 """The lead's own problem, joined to what it has learnt of everyone else."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..program import Floats, Indices, Rows
-from ..solver import Choice, Solver
-from .curves import Tangent
+from .book import BOUNDS, DISCLOSED, Plan
+from .desk import RELAXED
 from .lead import Lead
-
-
-class Cuts:
-    """Stands for an operator by the tangents of its curve, and so never overstates its cost."""
-
-    def __init__(self, solver: Solver, copy: Indices, curve: list[Tangent], unit: float) -> None:
-        self._solver, self._copy, self._curve, self._unit = solver, copy, curve, unit
-        self._heights = solver.add_columns(np.full(len(curve[0].heights), unit), -np.inf, np.inf)
-        self._members = [np.flatnonzero(curve[0].block == b) for b in range(len(self._heights))]
-        self._taken, self._seen = 0, set[tuple[int, bytes]]()
-
-    def update(self) -> int:
-        rows = []
-        for tangent in self._curve[self._taken :]:
-            slopes = tangent.slopes / self._unit
-            intercepts = tangent.heights / self._unit - tangent.by_block(slopes * tangent.exchange)
-            for block, members in enumerate(self._members):
-                key = block, (np.round(slopes[members], 7) + 0.0).tobytes()
-                if key not in self._seen:
-                    self._seen.add(key)
-                    columns = np.append(self._copy[members], self._heights[block])
-                    rows.append((columns, np.append(-slopes[members], 1.0), intercepts[block], np.inf))
-        self._taken = len(self._curve)
-        self._solver.add_rows(Rows.of(rows))
-        return len(rows)
-
-
-class Hull:
-    """Stands for an operator by mixtures of its responses. It can keep to any of them, at no more cost."""
-
-    def __init__(self, solver: Solver, copy: Indices, curve: list[Tangent]) -> None:
-        self._solver, self._curve = solver, curve
-        count = len(curve[0].heights)
-        self._mixed = solver.add_rows(Rows.even(copy[:, None], -1, 0, 0))
-        self.wholes = solver.add_rows(Rows.even(np.empty((count, 0)), 0, 1, 1))
-        self._members = [np.flatnonzero(curve[0].block == b) for b in range(count)]
-        self._taken, self._seen = 0, set[tuple[int, bytes]]()
-
-    def update(self) -> int:
-        costs, columns = [], []
-        for tangent in self._curve[self._taken :]:
-            for block, members in enumerate(self._members):
-                key = block, (np.round(tangent.exchange[members], 7) + 0.0).tobytes()
-                if key not in self._seen:
-                    self._seen.add(key)
-                    rows = np.append(self._mixed[members], self.wholes[block])
-                    columns.append((rows, np.append(tangent.exchange[members], 1.0), 0.0, np.inf))
-                    costs.append(tangent.heights[block])
-        self._taken = len(self._curve)
-        self._solver.add_filled_columns(np.array(costs), Rows.of(columns))
-        return len(columns)
+from .stand_ins import Cuts, Hull, Menu, StandIn, add_decisions
 
 
 @dataclass(frozen=True)
 class Proposal:
     targets: Floats
     prices: Floats
+    builds: Mapping[str, Plan]
+    """For each operator whose disclosed decisions are relaxed."""
     objective: float
     own_cost: float
     own_shortfall: Floats
     floors: Mapping[str, Floats]
-    """For each mixed operator and block: a response lowers the objective if it costs less, payments included."""
+    """By mixed operator and block: a response helps if, payments included, it costs less than this."""
 
 
 class Master:
-    """Each other operator has a copy of its boundary values, which may miss the targets at a price."""
+    """Each other operator has a copy of its boundary values, which may miss the targets at a price.
 
-    def __init__(self, lead: Lead, plans: Mapping[str, int], mixed: Collection[str] = ()) -> None:
+    Those in `mixed` are held as mixtures of their responses, and the rest as cuts. The lead may choose
+    among the plans in `menus`, and among all plans of an operator that has disclosed its decisions.
+    """
+
+    def __init__(
+        self,
+        lead: Lead,
+        plans: Mapping[str, Plan],
+        mixed: Collection[str] = (),
+        menus: Mapping[str, Sequence[int]] | None = None,
+    ) -> None:
         self._lead, boundary = lead, lead.boundary
         self._problem = problem = lead.rounds.desk.problem
         self._program = problem.priced(lead.pricing)
-        self._solver = solver = problem.solver(self._program)
-        self._targets = np.full(len(boundary), -1)
-        self._targets[boundary.entries(lead.me)] = problem.formulation.exchange
-        foreign = self._targets < 0
-        self._targets[foreign] = solver.add_columns(
+        self.solver = solver = problem.solver(self._program)
+        self.targets = np.full(len(boundary), -1)
+        self.targets[boundary.entries(lead.me)] = problem.formulation.exchange
+        foreign = self.targets < 0
+        self.targets[foreign] = solver.add_columns(
             np.zeros(foreign.sum()), boundary.lower[foreign], boundary.upper[foreign]
         )
         self._links: dict[str, Indices] = {}
-        self._stand_ins: dict[str, Cuts | Hull] = {}
+        self._hulls: dict[str, Hull] = {}
+        self._menus: dict[str, Menu] = {}
+        self._builds: dict[str, Indices] = {}
+        self._relaxed: list[str] = []
+        cuts: list[Cuts] = []
         for name in lead.others:
-            entries, curve = boundary.entries(name), lead.rounds.curve(name, plans[name])
-            copy = solver.add_columns(
-                np.zeros(len(entries)), boundary.lower[entries], boundary.upper[entries]
-            )
+            entries = boundary.entries(name)
+            lower, upper = boundary.lower[entries], boundary.upper[entries]
+            copy = solver.add_columns(np.zeros(len(entries)), lower, upper)
             miss_costs = lead.pricing.shortfall_per_mwh * boundary.weight[entries]
             missed = solver.add_columns(np.column_stack([miss_costs, miss_costs]), 0, np.inf)
-            link = Rows.even(np.column_stack([self._targets[entries], copy, missed]), [1, -1, 1, -1], 0, 0)
+            link = Rows.even(np.column_stack([self.targets[entries], copy, missed]), [1, -1, 1, -1], 0, 0)
             self._links[name] = solver.add_rows(link)
-            self._stand_ins[name] = (
-                Hull(solver, copy, curve) if name in mixed else Cuts(solver, copy, curve, boundary.cost_unit)
-            )
+            if name in mixed:
+                self._hulls[name] = Hull(solver, lead.rounds.curve(name, plans[name]), copy)
+            elif menus and name in menus:
+                curves = {plan: lead.rounds.curve(name, plan) for plan in menus[name]}
+                self._menus[name] = Menu(solver, curves, boundary.cost_unit, copy, lower, upper)
+            else:
+                cuts += self._cuts(name, plans[name], copy)
+        self._stand_ins: list[StandIn] = [*cuts, *self._hulls.values(), *self._menus.values()]
+
+    def _cuts(self, name: str, plan: Plan, copy: Indices) -> list[Cuts]:
+        rounds, unit = self._lead.rounds, self._lead.boundary.cost_unit
+        total = int(self.solver.add_columns([unit], -np.inf, np.inf)[0])
+        filed = [RELAXED, BOUNDS] if plan == RELAXED else [plan]
+        if name in rounds.book.decisions:
+            self._builds[name] = add_decisions(self.solver, rounds.book.decisions[name])
+            filed = [RELAXED, BOUNDS, DISCLOSED]
+        builds = self._builds.get(name)
+        return [
+            Cuts(self.solver, rounds.curve(name, f), unit, total=total, copy=copy, builds=builds)
+            for f in filed
+        ]
 
     def update(self) -> bool:
         """Take in the latest answers. Says whether they held anything new."""
-        return sum(stand_in.update() for stand_in in self._stand_ins.values()) > 0
+        return sum(stand_in.update() for stand_in in self._stand_ins) > 0
 
-    def fix(self, plan: Floats | None) -> None:
-        integers = self._problem.integers
+    def fix(self, plans: Mapping[str, Plan]) -> None:
+        """Hold the lead's own plan and the disclosed decisions. What `plans` leaves out is relaxed."""
+        integers, number = self._problem.integers, plans.get(self._lead.me, RELAXED)
+        own = self._lead.rounds.desk.plan(number) if isinstance(number, int) else None
         free = self._program.lower[integers], self._program.upper[integers]
-        self._solver.set_bounds(integers, *(free if plan is None else (plan, plan)))
+        self.solver.set_bounds(integers, *(free if own is None else (own, own)))
+        self._relaxed = [name for name in self._builds if not isinstance(plans.get(name), tuple)]
+        for name, columns in self._builds.items():
+            most = self._lead.rounds.book.decisions[name].most
+            self.solver.set_bounds(
+                columns, *((0, most) if name in self._relaxed else (plans[name], plans[name]))
+            )
 
-    def choose(self, absolute_gap: float, start: Floats | None) -> Choice:
-        """The lead's own best plan."""
+    def choose(self, absolute_gap: float, start: Mapping[str, Plan] | None) -> tuple[dict[str, Plan], float]:
+        """The plans that look best, and a bound on the cost of all that could be chosen."""
         self.update()
-        self.fix(None)
-        return self._solver.choose(self._problem.integers, absolute_gap=absolute_gap, start=start)
+        self.fix({})
+        lead, decisions = self._lead, self._lead.rounds.book.decisions
+        whole = {name: columns[np.array(decisions[name].whole)] for name, columns in self._builds.items()}
+        columns = np.concatenate(
+            [self._problem.integers, *whole.values(), *(m.switches for m in self._menus.values())]
+        )
+        choice = self.solver.choose(columns, absolute_gap=absolute_gap, start=self._start(start))
+        values = np.zeros(columns.max(initial=0) + 1)
+        values[columns] = choice.values
+        plans: dict[str, Plan] = {lead.me: lead.rounds.desk.number(values[self._problem.integers])}
+        plans |= {name: menu.plans[values[menu.switches].argmax()] for name, menu in self._menus.items()}
+        if any(len(whole[name]) < len(self._builds[name]) for name in whole):
+            self.solver.set_bounds(columns, choice.values, choice.values)
+            values = self.solver.solve().values
+            for menu in self._menus.values():
+                self.solver.set_bounds(menu.switches, 0, 1)
+        plans |= {name: tuple(values[columns].tolist()) for name, columns in self._builds.items()}
+        return plans, choice.bound
+
+    def _start(self, plans: Mapping[str, Plan] | None) -> Floats | None:
+        if plans is None or not isinstance(number := plans[self._lead.me], int):
+            return None
+        parts = [self._lead.rounds.desk.plan(number)]
+        for name in self._builds:
+            plan = plans[name]
+            parts.append(
+                np.array(plan)[np.array(self._lead.rounds.book.decisions[name].whole)]
+                if isinstance(plan, tuple)
+                else None
+            )
+        parts += [
+            np.array([float(plan == plans[name]) for plan in menu.plans])
+            for name, menu in self._menus.items()
+        ]
+        known = [part for part in parts if part is not None]
+        return np.concatenate(known) if len(known) == len(parts) else None
 
     def propose(self) -> Proposal:
-        boundary, solution = self._lead.boundary, self._solver.solve()
+        boundary, solution = self._lead.boundary, self.solver.solve()
         prices, quotes = np.zeros(len(boundary)), np.zeros(len(boundary))
         for name, link in self._links.items():
             entries = boundary.entries(name)
@@ -126,27 +151,26 @@ class Master:
             quotes[entries] += 1
         own = solution.values[: len(self._program.cost)]
         return Proposal(
-            targets=np.clip(solution.values[self._targets], boundary.lower, boundary.upper),
+            targets=np.clip(solution.values[self.targets], boundary.lower, boundary.upper),
             prices=prices / quotes,
+            builds={
+                n: tuple(np.maximum(solution.values[self._builds[n]], 0).tolist()) for n in self._relaxed
+            },
             objective=solution.objective,
             own_cost=float(self._program.cost @ own + self._program.constant),
             own_shortfall=self._problem.shortfall(own),
-            floors={n: solution.duals[s.wholes] for n, s in self._stand_ins.items() if isinstance(s, Hull)},
+            floors={name: solution.duals[hull.wholes] for name, hull in self._hulls.items()},
         )
 
     def prices_without(self, name: str, exchanges: Floats) -> Floats:
-        """What one more unit costs everyone else, per MWh, at each of these exchanges with one operator.
-
-        Only active power is held; a value that is not gets no price.
-        """
-        boundary, solver, entries = self._lead.boundary, self._solver, self._lead.boundary.entries(name)
-        held = boundary.is_power[entries]
-        columns, lower, upper = self._targets[entries], boundary.lower[entries], boundary.upper[entries]
+        """What one more unit of each value costs the rest, at each of these exchanges with one operator."""
+        boundary, solver, entries = self._lead.boundary, self.solver, self._lead.boundary.entries(name)
+        columns, lower, upper = self.targets[entries], boundary.lower[entries], boundary.upper[entries]
         solver.set_row_bounds(self._links[name], -np.inf, np.inf)
         prices = np.zeros_like(exchanges)
         for index, exchange in enumerate(np.clip(exchanges, lower, upper)):
             solver.set_bounds(columns, exchange, exchange)
-            prices[index] = held * solver.solve().reduced_costs[columns] / boundary.weight[entries]
+            prices[index] = solver.solve().reduced_costs[columns] / boundary.weight[entries]
         solver.set_bounds(columns, lower, upper)
         solver.set_row_bounds(self._links[name], 0, 0)
         return prices

@@ -19,10 +19,12 @@ _COMMON = (
     planning.Outline,
     planning.Terms,
     planning.Questions,
-    planning.Answers,
     planning.Unable,
     planning.Verdict,
 )
+_PRICES = (*_COMMON, planning.Answers)
+_COSTS = (*_COMMON, planning.CostedAnswers)
+_BUILDS = (planning.Disclose, planning.Decisions, planning.BuildQuestions, planning.BuildAnswers)
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Method:
     summary: str
     messages: tuple[type[Message], ...]
     """The codec refuses any other, sent or received."""
+
+    @property
+    def sends_costs(self) -> bool:
+        return planning.CostedAnswers in self.messages
 
     def load(self) -> "LeadFunction":
         """Imported late, since the launcher reads this table and needs no solver."""
@@ -41,8 +47,13 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("atc", "Analytical target cascading.", (*_COMMON, planning.Handover)),
-        Method("isolated", "Each operator plans alone.", _COMMON),
+        Method("atc", "Analytical target cascading.", (*_PRICES, planning.Handover)),
+        Method(
+            "certified",
+            "Reaches the pooled optimum, and proves a bound.",
+            (*_COSTS, planning.Handover, *_BUILDS),
+        ),
+        Method("isolated", "Each operator plans alone.", _PRICES),
     )
 }
 
@@ -50,4 +61,4 @@ METHODS = {
 def largest_message(study: Study) -> int:
     """In bytes: room for 256 questions about four quantities at the interfaces of the busiest operator."""
     periods = len(study.stages) * sum(len(day.hours) for day in study.days)
-    return 2**22 + 256 * 4 * 4 * 8 * periods * len(study.interfaces)
+    return 2**24 + 256 * 4 * 4 * 8 * periods * len(study.interfaces)

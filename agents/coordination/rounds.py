@@ -2,22 +2,31 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...cases.study import Study
 from ...protocol.message import ProtocolError
-from ...protocol.planning import Answer, Answers, Question, Questions, Routed, Unable
+from ...protocol.planning import (
+    NEEDS_ANSWER,
+    Asking,
+    BuildQuestions,
+    Decisions,
+    Disclose,
+    Question,
+    Questions,
+    Routed,
+    Unable,
+)
 from ..boundary import Boundary
 from ..program import Floats
-from .curves import Tangent, integrate
-from .desk import Desk
+from .book import Book, Plan, Reply
+from .curves import Tangent
+from .desk import RELAXED, Desk
 from .ports import Ports, Round
 from .routes import Routes
-
-Task = Literal["respond", "choose", "round up", "bound", "settle"]
 
 
 class Stop(Exception):
@@ -26,6 +35,14 @@ class Stop(Exception):
     def __init__(self, status: Literal["limit", "infeasible"], reason: str) -> None:
         super().__init__(reason)
         self.status, self.reason = status, reason
+
+
+def out_of_time() -> Stop:
+    return Stop("limit", "The time limit passed")
+
+
+def unable(operator: str) -> Stop:
+    return Stop("infeasible", f"Operator {operator!r} cannot meet its own limits at any exchange")
 
 
 def question(
@@ -42,16 +59,10 @@ def question(
 
 @dataclass(frozen=True)
 class Request:
-    plan: int
+    plan: Plan
     questions: Sequence[Question]
-    task: Task = "respond"
-
-
-@dataclass(frozen=True)
-class Reply:
-    plan: int
-    answers: Sequence[Answer]
-    tangents: Sequence[Tangent]
+    task: Literal["respond", "choose", "round up", "offer", "compare", "bound", "settle"] = "respond"
+    against: int = RELAXED
 
 
 class Rounds:
@@ -63,12 +74,13 @@ class Rounds:
         self.count = 0
         self.sizes = boundary.size
         self.shortfall_price: float | None = None
-        self._phase = ""
-        self._curves: dict[tuple[str, int, float | None], list[Tangent]] = {}
-        self._last_targets: Floats | None = None
+        self.book = Book(boundary)
+        self.gap: float | None = None
+        """Shown with each round, once a method has a plan and a bound."""
+        self._phase = "start"
 
     def ask(self, phase: str, requests: Mapping[str, Request]) -> dict[str, Reply]:
-        """One round. The lead may ask itself too."""
+        """One round, which the caller then reports. The lead may ask itself too."""
         if all(request.task != "settle" for request in requests.values()):
             self._check_limits()
         self.count += 1
@@ -79,14 +91,21 @@ class Rounds:
         """Sends nothing, and so is no round."""
         return self._put({self.me: request})[self.me]
 
-    def report(
-        self, mismatch_mw: float | None, movement_mw: float | None = None, gap: float | None = None
-    ) -> None:
-        self.ports.on_round(Round(self.count, self._phase, mismatch_mw, movement_mw, gap))
+    def report(self, mismatch_mw: float | None, movement_mw: float | None = None) -> None:
+        self.ports.on_round(Round(self.count, self._phase, mismatch_mw, movement_mw, self.gap))
 
-    def curve(self, operator: str, plan: int) -> list[Tangent]:
-        """All that the operator has answered under this plan. The list grows as it answers more."""
-        return self._curves.setdefault((operator, plan, self.shortfall_price), [])
+    def curve(self, operator: str, plan: Plan) -> list[Tangent]:
+        """All that the operator has answered under this plan, at the present price of a miss."""
+        return self.book.curve(operator, plan, self.shortfall_price)
+
+    def disclosures(self, names: Sequence[str], *, count_only: bool) -> dict[str, Decisions]:
+        requests = [Disclose(operator=name, round=self.count, count_only=count_only) for name in names]
+        found = {}
+        for reply in self.routes.exchange(requests, self._handle):
+            if not isinstance(reply, Decisions) or not (count_only or _complete(reply)):
+                raise ProtocolError(f"{reply.operator!r} sent no usable build decisions")
+            found[reply.operator] = reply
+        return found
 
     def tell(self, group: Sequence[str], notice: Callable[[str], Routed]) -> None:
         stamped = [notice(name).model_copy(update={"round": self.count}) for name in group if name != self.me]
@@ -95,86 +114,68 @@ class Rounds:
     def answer_until_told(self) -> Routed:
         """Answer questions until the lead says something else."""
         while True:
-            message = self.routes.serve(self._handle)
-            if message is not None:
+            if (message := self.routes.serve(self._handle)) is not None:
                 self.count = message.round
-                if not isinstance(message, Questions):
+                if not isinstance(message, NEEDS_ANSWER):
                     return message
 
     def _handle(self, message: Routed) -> Routed | None:
-        if not isinstance(message, Questions):
-            return None
-        answers = self.desk.answer(self.routes.lead, message)
-        if self.routes.lead != self.me:
-            self.ports.on_round(Round(message.round, message.phase, None))
-        return answers
+        if isinstance(message, Disclose):
+            return self.desk.disclose(message)
+        if isinstance(message, Asking):
+            answers = self.desk.answer(self.routes.lead, message)
+            if self.routes.lead != self.me:
+                self.ports.on_round(Round(message.round, message.phase, None))
+            return answers
+        if isinstance(message, NEEDS_ANSWER):
+            raise ProtocolError(f"{self.routes.lead!r} sent {message.kind!r} out of turn")
+        return None
 
     def _put(self, requests: Mapping[str, Request]) -> dict[str, Reply]:
-        messages = [
-            Questions(
-                operator=name,
-                round=self.count,
-                phase=self._phase or "start",
-                task=request.task,
-                plan=request.plan,
-                shortfall_price=self.shortfall_price,
-                sizes=self.sizes[self.boundary.entries(name)],
-                questions=tuple(request.questions),
-            )
-            for name, request in requests.items()
-        ]
+        messages = [self._message(name, request) for name, request in requests.items()]
         pairs = list(zip(messages, self.routes.exchange(messages, self._handle), strict=True))
-        replies = {asked.operator: self._read(asked, a) for asked, a in pairs if not isinstance(a, Unable)}
+        replies = {
+            m.operator: self.book.enter(m, answer) for m, answer in pairs if not isinstance(answer, Unable)
+        }
         for _, answer in pairs:
             if isinstance(answer, Unable):
                 raise unable(answer.operator) if answer.cause == "infeasible" else out_of_time()
         return replies
 
-    def _read(self, asked: Questions, reply: Routed) -> Reply:
-        boundary, entries = self.boundary, self.boundary.entries(asked.operator)
-        if not isinstance(reply, Answers) or not _fits(reply, asked, boundary.periods):
-            raise ProtocolError(f"{asked.operator!r} sent answers that do not fit its own interfaces")
-        block, curve = (
-            np.array(reply.blocks)[boundary.period[entries]],
-            self.curve(asked.operator, reply.plan),
-        )
-        if curve and not np.array_equal(curve[0].block, block):
-            raise ProtocolError(f"{asked.operator!r} changed its blocks")
-        for answer in reply.answers:
-            slopes = answer.prices * boundary.weight[entries]
-            anchor = (
-                curve[0] if curve else Tangent(answer.responses, slopes, block, np.zeros(len(answer.steps)))
-            )
-            curve.append(integrate(anchor, answer.responses, slopes, answer.steps))
-        return Reply(reply.plan, reply.answers, curve[-len(reply.answers) :])
+    def _message(self, name: str, request: Request) -> Asking:
+        fields: dict[str, Any] = {
+            "operator": name,
+            "round": self.count,
+            "phase": self._phase,
+            "task": request.task,
+            "against": request.against,
+            "shortfall_price": self.shortfall_price,
+            "sizes": self.sizes[self.boundary.entries(name)],
+            "questions": tuple(request.questions),
+        }
+        if isinstance(request.plan, tuple):
+            return BuildQuestions(**fields, plan=RELAXED, builds=np.array(request.plan))
+        if name in self.book.decisions:
+            return BuildQuestions(**fields, plan=request.plan, builds=None)
+        return Questions(**fields, plan=request.plan)
 
     def _check_limits(self) -> None:
         limits, memory = self.study.coordination, self.ports.memory
         if self.count + 1 >= limits.round_limit:  # the last round is kept for settling
             raise Stop("limit", f"The limit of {limits.round_limit} rounds was reached")
-        if (seconds := limits.time_limit) and memory.remember(lambda: bytes([memory.seconds() >= seconds]))[
-            0
-        ]:
-            raise out_of_time()
+        if (seconds := limits.time_limit) is not None:
+            late = memory.remember(lambda: bytes([memory.seconds() >= seconds]))
+            if late[0]:
+                raise out_of_time()
 
 
-def out_of_time() -> Stop:
-    return Stop("limit", "The time limit passed")
-
-
-def unable(operator: str) -> Stop:
-    return Stop("infeasible", f"Operator {operator!r} cannot meet its own limits at any exchange")
-
-
-def _fits(reply: Answers, asked: Questions, periods: int) -> bool:
-    labels = set(reply.blocks)
-    return (
-        len(reply.blocks) == periods
-        and labels == set(range(len(labels)))
-        and len(reply.answers) == len(asked.questions)
+def _complete(decisions: Decisions) -> bool:
+    count = decisions.count
+    return not count or (
+        decisions.most is not None
+        and len(decisions.most) == len(decisions.whole) == count
         and all(
-            (len(a.responses), len(a.prices), len(a.shortfall), len(a.steps))
-            == (len(asked.sizes), len(asked.sizes), periods, len(labels))
-            for a in reply.answers
+            len(r.decisions) == len(r.factors) and max(r.decisions, default=0) < count
+            for r in decisions.rules
         )
     )

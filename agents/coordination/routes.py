@@ -6,7 +6,7 @@ import networkx as nx
 
 from ...cases.study import Study
 from ...protocol.message import ProtocolError
-from ...protocol.planning import Questions, Routed, Survey
+from ...protocol.planning import NEEDS_ANSWER, Routed
 from .ports import Peers
 
 
@@ -52,7 +52,7 @@ class Routes:
         own = next((handle(message) for message in messages if message.operator == self.me), None)
         answers = []
         for message in messages:
-            if message.operator != self.me and isinstance(message, Survey | Questions):
+            if message.operator != self.me and isinstance(message, NEEDS_ANSWER):
                 answers.append(self._answer_to(message))
             elif message.operator == self.me and own is not None:
                 answers.append(own)

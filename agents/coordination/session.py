@@ -62,9 +62,12 @@ def _terms_for(study: Study, terms: Terms, name: str, is_feeder: bool) -> Terms:
     return terms.model_copy(update={"operator": name, "links": links})
 
 
-def coordinate(study: Study, me: str, problem: LocalProblem, boundary: Boundary, ports: Ports) -> Ending:
-    group, method = group_of(study, me), METHODS[study.coordination.method].load()
-    desk = Desk(me, problem, boundary)
+def coordinate(
+    study: Study, me: str, problem: LocalProblem, boundary: Boundary, ports: Ports, shares_costs: bool
+) -> Ending:
+    group, declared = group_of(study, me), METHODS[study.coordination.method]
+    method = declared.load()
+    desk = Desk(me, problem, boundary, costed=declared.sends_costs, compares=shares_costs)
     rounds = Rounds(study, boundary, desk, Routes(study, me, first_lead(study, group), ports.peers), ports)
     standing: Standing | None = None
     while True:

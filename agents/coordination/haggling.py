@@ -1,0 +1,77 @@
+"""Trades one operator's plan against another's.
+
+Choosing in turn cannot swap a line for a battery, since neither owner would move alone. So each
+operator offers the plans that it would choose under other terms, with the price at which it would
+switch, and the lead picks from these menus while it chooses its own plan.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...protocol.planning import Question
+from .clearing import Cleared
+from .desk import RELAXED
+from .lead import Deal, Lead
+from .master import Master
+from .probes import probes
+from .rounds import Request
+from .search import choose_own_plan, clear_plans, search
+
+_WORTHWHILE = 50
+"""Haggling is skipped if building candidates in part would save less than this many gaps."""
+
+
+def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
+    """Returns nothing if there is too little to gain."""
+    deciding = {name: [RELAXED] for name in lead.others if name not in lead.fixed}
+    if not (names := list(_menus(lead, deal, deciding))):
+        return None
+    start = clear_plans(lead, deal, "clear", gap / 4)
+    enough = start.cost - _WORTHWHILE * gap * start.turnover
+    relaxed = deal.with_plans(dict.fromkeys(names, RELAXED))
+    guide = choose_own_plan(lead, relaxed, 10 * gap, lambda _, bound: bound < enough)
+    if guide.bound >= enough:
+        return None
+    offered: dict[str, list[int]] = {name: [] for name in names}
+    for questions in _other_terms(lead, guide.deal, deal, names):
+        requests = {name: Request(deal.plans[name], [asked], "offer") for name, asked in questions.items()}
+        for name, reply in lead.rounds.ask("offers", requests).items():
+            if isinstance(reply.plan, int) and reply.plan not in (deal.plans[name], *offered[name]):
+                offered[name].append(reply.plan)
+        lead.rounds.report(None)
+    return search(lead, Master(lead, deal.plans, menus=_menus(lead, deal, offered)), start, gap)
+
+
+def _other_terms(lead: Lead, guide: Deal, deal: Deal, names: list[str]) -> Iterator[dict[str, Question]]:
+    """Around `guide`, the deal that would be struck if candidates could be built in part.
+
+    Its prices leave the marginal candidates just paying, so a small change flips exactly those.
+    """
+    boundary, typical = lead.boundary, lead.typical_price(guide.prices)
+    yield {name: lead.firm(name, guide.targets) for name in names}
+    scarcity = boundary.is_power * np.maximum(guide.prices - 1.5 * typical, 0.0)
+    changes = [share * boundary.is_power * guide.prices for share in (0, -0.1, 0.1)]
+    if scarcity.any():
+        changes += [share * scarcity for share in (-1, -0.5, 1)]
+    weights = 10 * typical / lead.rounds.sizes
+    for terms in (*(replace(guide, prices=guide.prices + change) for change in changes), deal):
+        # A peer that took prices alone would trade to its limits.
+        yield {name: lead.at_prices(name, terms, None if name in lead.feeders else weights) for name in names}
+
+
+def _menus(lead: Lead, deal: Deal, offered: Mapping[str, list[int]]) -> dict[str, list[int]]:
+    """Each operator's present plan, and those of its offers that it is willing to compare with it."""
+    menus: dict[str, list[int]] = {}
+    for index in range(max(map(len, offered.values()), default=0)):
+        requests = {}
+        for name, plans in offered.items():
+            if index < len(plans) and isinstance(present := deal.plans[name], int):
+                questions = [lead.firm(name, deal.targets), *probes(lead, name, deal)]
+                requests[name] = Request(plans[index], questions, "compare", against=present)
+        for name, reply in lead.rounds.ask("offers", requests).items():
+            if reply.compared:
+                menus.setdefault(name, [requests[name].against]).append(offered[name][index])
+        lead.rounds.report(None)
+    return menus
