@@ -11,9 +11,10 @@ from pyomo.core import value
 from ..boundary import Quantity
 from ..outcome import Cell
 from .interfaces import shared_at, transit_mw
-from .lines import Lines
+from .lines import Lines, susceptances
+from .reach import MARGIN, reach_mw
 from .site import Site
-from .spans import Spans, reach_mw, susceptances
+from .spans import Spans
 from .tables import report_flows, report_voltages
 
 
@@ -25,7 +26,7 @@ def add_dc(site: Site) -> None:
     angle = site.variable("angle", (bus.name for bus in grid.buses))
     flow_mw = site.variable("flow_mw", (line.name for line in lines.usable))
     kirchhoff, limits = site.constraints("kirchhoff"), site.constraints("line_limits")
-    spans = Spans(grid, reach_mw(grid, site.horizon) + transit_mw(site))
+    spans = Spans(grid, reach_mw(grid, site.horizon) + MARGIN * transit_mw(site))
     own_span = cache(spans.whole)
 
     shared = shared_at(site, Quantity.ANGLE)

@@ -19,7 +19,7 @@ def load_factor(grid: Grid, horizon: Horizon, load: Load, period: Period) -> flo
 def add_loads(site: Site) -> None:
     """Each load draws its demand less what is shed, at a constant power factor."""
     grid, lost_load_price = site.grid, site.grid.settings.value_of_lost_load
-    sheddable = [load.name for load in grid.loads if lost_load_price is not None and load.p_mw > 0]
+    sheddable = [load.name for load in grid.loads if lost_load_price is not None and load.p_mw]
     shed_mw = site.variable("shed_mw", sheddable, lower=0)
     for load in grid.loads:
         for t, period in site.periods:

@@ -75,7 +75,8 @@ def _add_quadratic_costs(site: Site, units: list[Generator]) -> None:
     for unit in units:
         for t, _ in site.periods:
             site.charge("generation", t, unit.cost_per_mw2h * square[unit.name, t])
-            for at in np.unique(np.linspace(*output_mw[unit.name, t].bounds, _FIRST_TANGENTS)).tolist():
+            least, most = output_mw[unit.name, t].bounds
+            for at in np.unique(np.linspace(least, most, _FIRST_TANGENTS)).tolist():
                 tangents.add(square[unit.name, t] >= 2 * at * output_mw[unit.name, t] - at * at)
 
     def separator(columns_of: ColumnsOf) -> Separator:

@@ -44,7 +44,9 @@ def add_interfaces(site: Site) -> None:
             p, q, v2, angle = (
                 None if (x := quantity(interface, k, t)) is None else value(x) for k in Quantity
             )
-            v_pu = math.sqrt(v2) if v2 is not None else interface.v_pu if site.models_voltage else None
+            v_pu = (
+                math.sqrt(max(v2, 0.0)) if v2 is not None else interface.v_pu if site.models_voltage else None
+            )
             balance = site.block.balance_mw[site.grid.settings.interfaces[interface.name], t]
             price = dual(balance) / site.horizon.periods[t].weight
             yield interface.name, interface.from_operator, interface.to_operator, p, q, v_pu, angle, price
@@ -72,3 +74,9 @@ def shared_at(site: Site, quantity: Quantity) -> list[tuple[str, int, Expression
 def transit_mw(site: Site) -> float:
     """The most that can leave through the interfaces."""
     return sum(s.upper for s in site.boundary.series_of(site.grid.name) if s.quantity == Quantity.P)
+
+
+def transit_mvar(site: Site) -> tuple[float, float]:
+    """The same for reactive power: where it is shared, and where the voltage is held."""
+    shared = sum(s.upper for s in site.boundary.series_of(site.grid.name) if s.quantity == Quantity.Q)
+    return shared, sum(math.inf if i.limit_mvar is None else i.limit_mvar for i in held_at_nominal(site))

@@ -35,7 +35,7 @@ def add_investments(site: Site) -> None:
     for asset in assets:
         twins[asset.model_copy(update={"name": ""})].append(asset.name)
         for stage, weight in enumerate(site.horizon.stage_weights):
-            site.costs["investment", stage].append(weight * asset.annual_cost * stands[asset.name, stage])
+            site.costs["investment", stage].append(stands[asset.name, stage] * weight * asset.annual_cost)
         for earlier, later in pairwise(stages):
             rules.add(stands[asset.name, earlier] <= stands[asset.name, later])
     for rivals in replacements(site.grid).values():

@@ -10,8 +10,8 @@ from .interfaces import held_at_nominal, shared_at
 from .lines import Lines
 from .radial import FlowRanges, add_radiality
 from .ratings import add_rating
+from .reach import MARGIN
 from .site import Expression, Site
-from .spans import MARGIN
 from .tables import report_flows, report_voltages
 
 _PERCENT = 100.0  # squared voltages are held in percent, so that the solver's tolerance is fine enough
@@ -24,7 +24,7 @@ def add_lindistflow(site: Site) -> None:
     _add_voltage_drops(site, lines)
     add_radiality(site, lines)
     report_flows(site, lines)
-    report_voltages(site, lambda bus, t: (math.sqrt(value(site.block.v2[bus, t]) / _PERCENT), None))
+    report_voltages(site, lambda bus, t: (math.sqrt(max(value(site.block.v2[bus, t]), 0.0) / _PERCENT), None))
 
 
 def _add_voltages(site: Site, lines: Lines) -> None:
@@ -65,18 +65,18 @@ def _add_flows(site: Site, lines: Lines) -> None:
             site.reactive.add_flow(line.from_bus, line.to_bus, t, q)
             if reaches is None:
                 continue
-            p_range, q_range = (_widened(float(least[t]), float(most[t])) for least, most in reaches)
+            p_range, q_range = (_confined(line, float(least[t]), float(most[t])) for least, most in reaches)
             site.confine(limits, p, *p_range, status)
             site.confine(limits, q, *q_range, status)
             if line.limit_mva:
                 add_rating(limits, p, q, line.limit_mva, status, (p_range, q_range))
 
 
-def _widened(least: float, most: float) -> tuple[float, float]:
-    """Takes in 0, so that a failed balance can stand in for the line, and a margin, so that it never binds."""
+def _confined(line: Line, least: float, most: float) -> tuple[float, float]:
+    """Takes in 0, so that a failed balance can stand in for the line, and a margin, so it never binds."""
     least, most = min(least, 0.0), max(most, 0.0)
-    margin = (MARGIN - 1) * (most - least or 1.0)
-    return least - margin, most + margin
+    margin, rating = (MARGIN - 1) * (most - least or 1.0), line.limit_mva or math.inf
+    return max(least - margin, -rating), min(most + margin, rating)
 
 
 def _add_voltage_drops(site: Site, lines: Lines) -> None:

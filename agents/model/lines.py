@@ -16,6 +16,14 @@ def corridor(line: Line) -> Corridor:
     return min(line.from_bus, line.to_bus), max(line.from_bus, line.to_bus)
 
 
+def susceptances(grid: Grid) -> dict[str, float]:
+    """Each line's MW per radian."""
+    kv = {bus.name: bus.kv for bus in grid.buses}
+    return {
+        line.name: kv[line.from_bus] ** 2 / (line.x_ohm * line.tap) for line in grid.lines if line.in_service
+    }
+
+
 class Lines:
     """The lines that are or may come in service, grouped by the buses that they join."""
 

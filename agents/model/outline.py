@@ -10,7 +10,9 @@ from ...cases.tables import Generator
 from ...protocol.planning import Outline
 from ..terms import round_up
 from .investments import candidates
-from .spans import Spans, reach_mw, susceptances
+from .lines import susceptances
+from .reach import MARGIN, reach_mvar, reach_mw
+from .spans import Spans
 
 
 def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
@@ -21,12 +23,16 @@ def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     mw_per_rad = span_rad = 0.0
     if angles and study_reach_mw is not None:
         transit_mw = sum(study_reach_mw if i.limit_mw is None else i.limit_mw for i in interfaces)
-        spans = Spans(grid, min(own_reach_mw + transit_mw, own_reach_mw + study_reach_mw))
+        spans = Spans(grid, own_reach_mw + MARGIN * min(transit_mw, study_reach_mw))
         span_rad = spans.finite(spans.whole())
         buses, susceptance = set(grid.settings.interfaces.values()), susceptances(grid)
         ties = [line.name for line in grid.lines if line.in_service and {line.from_bus, line.to_bus} & buses]
         mw_per_rad = statistics.median([abs(susceptance[name]) for name in ties] or [0.0])
     unlimited = any(i.limit_mw is None for i in interfaces)
+    if voltage and any(i.limit_mvar is None for i in interfaces):
+        # An undisclosed reach is taken to be the sum of the limits, which must then cover reactive power too.
+        limits = sum((i.limit_mw or 0.0) + (i.limit_mvar or 0.0) for i in interfaces)
+        unlimited = unlimited or reach_mvar(grid, horizon) > limits
     return Outline(
         operator=grid.name,
         angles=angles,

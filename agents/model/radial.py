@@ -6,7 +6,7 @@ from pyomo.core import ConstraintList, Var, quicksum
 
 from ...cases.tables import Line
 from ..program import Floats
-from .interfaces import transit_mw
+from .interfaces import transit_mvar, transit_mw
 from .lines import Lines
 from .site import Injections, Site
 
@@ -46,6 +46,7 @@ class FlowRanges:
         self._graph = nx.Graph(list(lines.corridors))
         self._fed = set(site.grid.settings.interfaces.values())
         self._buses = {bus.name: bus for bus in site.grid.buses}
+        self._reactances = [line for line in lines.usable if line.x_ohm]
 
     def of(self, line: Line) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The ranges of active and of reactive flow."""
@@ -60,15 +61,24 @@ class FlowRanges:
                     return _signed(site.active, buses, sign), _signed(site.reactive, buses, sign)
         mw, mvar = (_extent(injections) for injections in (site.active, site.reactive))
         if len(self._fed) > 1:
-            mw, mvar = mw + transit_mw(site), mvar + site.boundary.terms.reach_mw
-            if line.x_ohm:  # two held voltages can drive reactive power of their own through the line
-                start, end = self._buses[line.from_bus], self._buses[line.to_bus]
-                drop = max(
-                    (start.v_max_pu / line.tap) ** 2 - end.v_min_pu**2,
-                    end.v_max_pu**2 - (start.v_min_pu / line.tap) ** 2,
-                )
-                mvar = (drop * start.kv**2 / 2 + abs(line.r_ohm) * mw) / abs(line.x_ohm)
+            mw = mw + transit_mw(site)
+            shared, held = transit_mvar(site)
+            if line.x_ohm:
+                driven = self._driven_mvar(line, mw)
+            else:  # it carries what the lines with reactance bring to it or take from it
+                driven = sum((self._driven_mvar(other, mw) for other in self._reactances), mvar + shared)
+            mvar = np.minimum(driven, mvar + shared + held)
         return (-mw, mw), (-mvar, mvar)
+
+    def _driven_mvar(self, line: Line, mw: Floats) -> Floats:
+        """The most reactive power that the voltages at a line's ends can drive through it."""
+        start, end = self._buses[line.from_bus], self._buses[line.to_bus]
+        drop = max(
+            (start.v_max_pu / line.tap) ** 2 - end.v_min_pu**2,
+            end.v_max_pu**2 - (start.v_min_pu / line.tap) ** 2,
+        )
+        driven = (drop * start.kv**2 / 2 + abs(line.r_ohm) * mw) / abs(line.x_ohm)
+        return np.minimum(driven, line.limit_mva or np.inf)
 
 
 def _signed(injections: Injections, buses: list[str], sign: int) -> tuple[Floats, Floats]:

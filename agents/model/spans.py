@@ -7,44 +7,8 @@ import networkx as nx
 
 from ...cases.errors import InputError
 from ...cases.grid import Grid
-from ...cases.horizon import Horizon
 from ...cases.tables import Line
-from .demand import load_factor
-from .lines import Lines
-
-MARGIN = 1.001
-"""Widens a bound made of loads. Were it to bind, it would take a share of their price."""
-
-
-def susceptances(grid: Grid) -> dict[str, float]:
-    """Each line's MW per radian."""
-    kv = {bus.name: bus.kv for bus in grid.buses}
-    return {
-        line.name: kv[line.from_bus] ** 2 / (line.x_ohm * line.tap) for line in grid.lines if line.in_service
-    }
-
-
-def reach_mw(grid: Grid, horizon: Horizon) -> float:
-    """The most that an operator's assets can draw.
-
-    Power runs downhill from sources to sinks, so no flow exceeds the sum of this over all operators.
-    A phase shifter acts as a source and a sink of its susceptance times its shift.
-    """
-    factors = {
-        load.name: max(abs(load_factor(grid, horizon, load, p)) for p in horizon.periods)
-        for load in grid.loads
-    }
-    reach = sum(abs(load.p_mw) * factors[load.name] for load in grid.loads)
-    reach += sum(max(-unit.p_min_mw, 0.0) for unit in grid.generators)
-    reach += sum(store.power_mw for store in grid.storage)
-    reach += sum(abs(bus.shunt_mw) * bus.v_max_pu**2 for bus in grid.buses)
-    if grid.physics == "dc":
-        mw_per_rad = susceptances(grid)
-        shifts = (mw_per_rad.get(line.name, 0.0) * math.radians(line.shift_deg) for line in grid.lines)
-        return MARGIN * (reach + 2 * sum(map(abs, shifts)))
-    reach += sum(abs(load.q_mvar) * factors[load.name] for load in grid.loads)
-    reach += sum(max(-unit.q_min_mvar, 0.0) for unit in grid.generators)
-    return MARGIN * (reach + sum(abs(bus.shunt_mvar) * bus.v_max_pu**2 for bus in grid.buses))
+from .lines import Lines, susceptances
 
 
 class Spans:

@@ -1,0 +1,41 @@
+"""How much power an operator's assets can move. It bounds what has no limit of its own."""
+
+import math
+
+from ...cases.grid import Grid
+from ...cases.horizon import Horizon
+from ...cases.tables import Load
+from .demand import load_factor
+from .lines import susceptances
+
+MARGIN = 1.001
+"""Widens a bound made of loads and limits. Were it to bind, it would take a share of their price."""
+
+
+def reach_mw(grid: Grid, horizon: Horizon) -> float:
+    """The most that an operator's assets can draw, and their reactive reach where that is modelled.
+
+    Power runs downhill from sources to sinks, so no flow exceeds the sum of this over all operators.
+    A phase shifter acts as a source and a sink of its susceptance times its shift.
+    """
+    reach = sum(abs(load.p_mw) * _peak(grid, horizon, load) for load in grid.loads)
+    reach += sum(max(-unit.p_min_mw, 0.0) for unit in grid.generators)
+    reach += sum(store.power_mw for store in grid.storage)
+    reach += sum(abs(bus.shunt_mw) * bus.v_max_pu**2 for bus in grid.buses)
+    if grid.physics != "dc":
+        return MARGIN * reach + reach_mvar(grid, horizon)
+    mw_per_rad = susceptances(grid)
+    shifts = (mw_per_rad.get(line.name, 0.0) * math.radians(line.shift_deg) for line in grid.lines)
+    return MARGIN * (reach + 2 * sum(map(abs, shifts)))
+
+
+def reach_mvar(grid: Grid, horizon: Horizon) -> float:
+    """Sources count as well as sinks, because a held voltage takes whatever they give."""
+    reach = sum(abs(load.q_mvar) * _peak(grid, horizon, load) for load in grid.loads)
+    reach += sum(max(-unit.q_min_mvar, unit.q_max_mvar) for unit in grid.generators if unit.in_service)
+    reach += sum(abs(line.charging_mvar) for line in grid.lines if line.in_service)
+    return MARGIN * (reach + sum(abs(bus.shunt_mvar) * bus.v_max_pu**2 for bus in grid.buses))
+
+
+def _peak(grid: Grid, horizon: Horizon, load: Load) -> float:
+    return max(abs(load_factor(grid, horizon, load, period)) for period in horizon.periods)
