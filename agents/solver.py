@@ -25,6 +25,12 @@ _MILP_OPTIONS = {
     # A big-M times the default of 1e-6 would let an unbuilt line carry power.
     "mip_feasibility_tolerance": 1e-7,
 }
+_MILP_RETRIES: tuple[dict[str, str | float], ...] = (
+    {},
+    {"presolve": "off"},
+    {"mip_feasibility_tolerance": 1e-6},
+    {"mip_feasibility_tolerance": 1e-5, "presolve": "off"},
+)
 _LP_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 
 
@@ -145,14 +151,14 @@ class Solver:
             objective, bound, *values = np.frombuffer(record, dtype="<f8")
             if objective == math.inf:
                 raise Infeasible if bound == math.inf else OutOfTime
-            start = np.round(np.array(values, dtype=np.float64)) + 0.0
+            start = whole = np.array([round(value) for value in values], dtype=np.float64)
             if not self._lazy.separators:
-                return Choice(start, float(objective), float(bound))
+                return Choice(whole, float(objective), float(bound))
             known = len(self._lazy.found)
-            true = self._cost_of(columns, start)
+            true = self._cost_of(columns, whole)
             close = true - bound <= max(absolute_gap, gap * abs(true))
             if true < math.inf and (close or len(self._lazy.found) == known):
-                return Choice(start, true, float(bound))
+                return Choice(whole, true, float(bound))
 
     def _cost_of(self, columns: Indices, values: Floats) -> float:
         model = self._highs.getLp()
@@ -170,13 +176,13 @@ class Solver:
 
     def _search(self, columns: Indices, gap: float, absolute_gap: float, start: Floats | None) -> bytes:
         """Objective, bound and values. A solver of its own leaves the LP's warm state untouched."""
-        for presolve in ("choose", "off"):
+        for retry in _MILP_RETRIES:
             highs = self._new()
             highs.passModel(self._highs.getLp())
             highs.changeColsIntegrality(len(columns), _ints(columns), np.ones(len(columns), np.uint8))
-            limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap / self._unit, "presolve": presolve}
+            limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap / self._unit}
             seconds = max(self._budget.seconds_left(), 0.0)
-            for option, value in {**_MILP_OPTIONS, **limits, "time_limit": seconds}.items():
+            for option, value in {**_MILP_OPTIONS, **limits, **retry, "time_limit": seconds}.items():
                 highs.setOptionValue(option, value)
             if start is not None:
                 highs.setSolution(len(columns), _ints(columns), start)
@@ -188,8 +194,8 @@ class Solver:
                 figures = np.array([info.objective_function_value, info.mip_dual_bound]) * self._unit
                 values = np.array(highs.getSolution().col_value)[columns]
                 return np.concatenate([figures, values]).astype("<f8").tobytes()
-        if status in _NO_SOLUTION:
-            return np.array([math.inf, math.inf], dtype="<f8").tobytes()
+            if status in _NO_SOLUTION and retry.get("presolve") == "off":
+                return np.array([math.inf, math.inf], dtype="<f8").tobytes()
         raise SolverError(f"HiGHS ended an integer search with '{highs.modelStatusToString(status)}'")
 
     def _run_lp(self) -> None:
