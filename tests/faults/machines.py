@@ -62,7 +62,7 @@ class Process:
         self._reader.join(PATIENCE)
         assert self.popen.returncode == code, self.output
         for phrase in phrases:
-            assert phrase in self.output
+            assert phrase in self.output, self.output
         return self
 
 

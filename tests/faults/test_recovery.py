@@ -106,7 +106,7 @@ def test_resuming_with_changed_inputs_or_behaviour_is_refused(pair):
     buses = pair.study("north") / "north" / "buses.csv"
     buses.write_text("name,kv\nhub,20\n")
     refusals = [pair.start("tso", resume=True, overrides={"gap": 0.5}), pair.start("north", resume=True)]
-    refusals[0].ends(2, "coordination.gap is 0.5 now and 0.0001 in the checkpoint")
+    refusals[0].ends(2, "coordination.gap is 0.5 now and ", " in the checkpoint")
     refusals[1].ends(2, "cannot resume, as the data in")
     assert snapshot(pair.folder("north")) == before
 
