@@ -21,7 +21,7 @@ from ..agents.terms import agree_terms
 from ..cases.grid import Grid
 from ..cases.study import Study
 
-_GAP = 1e-6
+CENTRAL_GAP = 1e-6
 """Tight by default, since other methods are measured against this one."""
 
 
@@ -106,7 +106,11 @@ def _worst(site: Site) -> Block:
 
 def central(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
     """The whole study as one MILP."""
-    pool, gap = Pool(study, grids), _GAP if study.coordination.gap is None else study.coordination.gap
+    return solve_whole(Pool(study, grids), "The pooled model was solved to the gap asked for.")
+
+
+def solve_whole(pool: Pool, reason: str) -> dict[str, Outcome]:
+    gap = CENTRAL_GAP if pool.study.coordination.gap is None else pool.study.coordination.gap
     solver = pool.solver()
     try:
         plan = solver.choose(pool.integers, gap=gap)
@@ -117,8 +121,17 @@ def central(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
     if pool.budget.seconds_left() <= 0 and plan.objective - plan.bound > gap * abs(plan.objective):
         ending = Outcome("limit", "The time limit passed; this is the pooled model's best plan so far.")
     else:
-        ending = Outcome("converged", "The pooled model was solved to the gap asked for.")
+        ending = Outcome("converged", reason)
     return pool.outcomes(solver, plan, ending)
 
 
-POOLED: dict[str, Callable[[Study, Sequence[Grid]], dict[str, Outcome]]] = {"central": central}
+def single_level(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
+    from .single_level import solve_single_level  # it builds on this module
+
+    return solve_single_level(study, grids)
+
+
+POOLED: dict[str, Callable[[Study, Sequence[Grid]], dict[str, Outcome]]] = {
+    "central": central,
+    "single-level": single_level,
+}
