@@ -19,4 +19,10 @@ def key(meaning: str, default: Any = ..., *, unit: str = "", blank: str = "", **
 
 def keys_of(schema: type[Record]) -> dict[str, FieldInfo]:
     """A schema's fields, under the names that they have in files."""
-    return {field.alias or name: field for name, field in schema.model_fields.items()}
+    depth = {
+        name: len(base.__mro__) for base in schema.__mro__ for name in vars(base).get("__annotations__", ())
+    }
+    # A row's name comes first, then its own columns, and then those that it shares with other tables.
+    order = sorted(schema.model_fields, key=lambda name: ("name" in depth and name != "name", -depth[name]))
+    fields = schema.model_fields
+    return {fields[name].alias or name: fields[name] for name in order}

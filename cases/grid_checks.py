@@ -8,7 +8,9 @@ from pathlib import Path
 import networkx as nx
 
 from .faults import Faults, suggestion
-from .grid import SETTINGS_FILE, Grid
+from .grid import RADIAL_PHYSICS, SETTINGS_FILE, Finding, Grid
+from .investment_checks import investment_findings
+from .operation_checks import operation_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
 from .tables import Asset, Bus, Generator, Line, Load, Storage
@@ -20,8 +22,6 @@ _RANGES = {
 }
 # Points on one straight line give slopes that differ by rounding.
 _SLOPE_TOLERANCE = 1e-6
-
-Finding = tuple[Bus | Asset, str]
 
 
 @dataclass
@@ -44,11 +44,13 @@ class Origins:
 def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> None:
     checks = [
         _repeated_names(grid.buses, origins),
-        _repeated_names([*grid.lines, *grid.generators, *grid.loads, *grid.storage], origins),
+        _repeated_names(grid.assets, origins),
         _reversed_ranges(grid),
         _impossible_lines(grid),
         _unsound_cost_curves(grid),
         _profiles_below_minimum(study, grid),
+        investment_findings(study, grid),
+        operation_findings(study, grid),
     ]
     if "buses.csv" not in origins.damaged:
         checks.append(_unknown_buses(grid))
@@ -56,11 +58,11 @@ def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> No
         checks.append(_unsound_replacements(grid))
     if PROFILES_FILE not in origins.damaged:
         checks.append(_unknown_profiles(grid))
-    if grid.physics == "lindistflow":
+    if grid.physics in RADIAL_PHYSICS:
         checks.append(_loops(grid))
     for check in checks:
         for row, cause in check:
-            faults.add(origins.of(row), cause)
+            faults.add(origins.folder / SETTINGS_FILE if row is None else origins.of(row), cause)
     for cause in _unsound_interfaces(study, grid, all_buses_read="buses.csv" not in origins.damaged):
         faults.add(f"{origins.folder / SETTINGS_FILE}, [interfaces]", cause)
 

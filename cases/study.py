@@ -5,6 +5,7 @@ from typing import Annotated, Final, Literal
 from pydantic import Field
 
 from .fields import Record, key
+from .interface import Interface as Interface
 
 FORMAT: Final = 1
 STUDY_FILE = "study.toml"
@@ -28,26 +29,6 @@ class Operator(Record):
     role: Literal["tso", "dso"] = key("Transmission or distribution.")
     address: str | None = key("The `HOST:PORT` that its neighbours dial. `gridpact keys` writes it.", None)
     public_key: str | None = key("Its CURVE public key. `gridpact keys` writes it.", None)
-
-
-class Interface(Record):
-    name: str = key("What each side's `operator.toml` calls the interface.", min_length=1)
-    from_operator: str = key("The operator that positive power leaves.", alias="from")
-    to_operator: str = key("The operator that positive power enters.", alias="to")
-    limit_mw: float | None = key("Most active power, either way.", None, unit="MW", blank="unlimited", ge=0)
-    limit_mvar: float | None = key(
-        "Most reactive power, either way.", None, unit="Mvar", blank="unlimited", ge=0
-    )
-    v_pu: float = key(
-        "The voltage held at the bus where only one side models voltage.", 1.0, unit="p.u.", gt=0
-    )
-    tariff_per_mwh: float | None = key(
-        "The flat import tariff that a DSO plans against under `isolated`.",
-        None,
-        unit="per MWh",
-        blank="the median price upstream",
-        ge=0,
-    )
 
 
 class Coordination(Record):

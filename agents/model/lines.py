@@ -36,7 +36,7 @@ class Lines:
 
     def permanent(self, ends: Corridor) -> list[list[Line]]:
         """Groups of lines in this corridor, of each of which one is in service under every plan."""
-        existing = (line for line in self.corridors[ends] if line.annual_cost is None)
+        existing = (line for line in self.corridors[ends] if line.always_stands)
         groups = ([line, *self.replacements.get(line.name, ())] for line in existing)
         return [group for group in groups if all(corridor(line) == ends for line in group)]
 

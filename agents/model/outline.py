@@ -3,7 +3,7 @@
 import statistics
 from itertools import pairwise
 
-from ...cases.grid import Grid
+from ...cases.grid import RADIAL_PHYSICS, Grid
 from ...cases.horizon import Horizon
 from ...cases.study import Study
 from ...cases.tables import Generator
@@ -18,7 +18,7 @@ from .spans import Spans
 def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     """The angle figures come with the second survey, which only a study with shared angles has."""
     horizon, interfaces = Horizon.of(study), study.interfaces_of(grid.name)
-    angles, voltage = grid.physics == "dc", grid.physics != "dc"
+    angles, voltage = grid.physics not in RADIAL_PHYSICS, grid.physics != "dc"
     own_reach_mw = reach_mw(grid, horizon)
     mw_per_rad = span_rad = 0.0
     if angles and study_reach_mw is not None:

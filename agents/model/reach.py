@@ -7,6 +7,7 @@ from ...cases.horizon import Horizon
 from ...cases.tables import Load
 from .demand import load_factor
 from .lines import susceptances
+from .operation import flexible_mw
 
 MARGIN = 1.001
 """Widens a bound made of loads and limits. Were it to bind, it would take a share of their price."""
@@ -19,8 +20,8 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
     A phase shifter acts as a source and a sink of its susceptance times its shift.
     """
     reach = sum(abs(load.p_mw) * _peak(grid, horizon, load) for load in grid.loads)
-    reach += sum(max(-unit.p_min_mw, 0.0) for unit in grid.generators)
-    reach += sum(store.power_mw for store in grid.storage)
+    reach += sum(max(-unit.p_min_mw, 0.0) * unit.most_units for unit in grid.generators)
+    reach += sum(store.power_mw * store.most_units for store in grid.storage) + flexible_mw(grid, horizon)
     reach += sum(abs(bus.shunt_mw) * bus.v_max_pu**2 for bus in grid.buses)
     if grid.physics != "dc":
         return MARGIN * reach + reach_mvar(grid, horizon)
@@ -32,7 +33,11 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
 def reach_mvar(grid: Grid, horizon: Horizon) -> float:
     """Sources count as well as sinks, because a held voltage takes whatever they give."""
     reach = sum(abs(load.q_mvar) * _peak(grid, horizon, load) for load in grid.loads)
-    reach += sum(max(-unit.q_min_mvar, unit.q_max_mvar) for unit in grid.generators if unit.in_service)
+    reach += sum(
+        max(-unit.q_min_mvar, unit.q_max_mvar) * unit.most_units
+        for unit in grid.generators
+        if unit.in_service
+    )
     reach += sum(abs(line.charging_mvar) for line in grid.lines if line.in_service)
     return MARGIN * (reach + sum(abs(bus.shunt_mvar) * bus.v_max_pu**2 for bus in grid.buses))
 
