@@ -58,7 +58,7 @@ def combine(
     failure: str | None = None,
 ) -> Result:
     """Add up `results`. `failure` is why the run broke off, and is needed where an operator has no result."""
-    status, reason = ("failed", failure) if failure else _ending(list(results.values()))
+    status, reason = _ending(list(results.values()), failure)
     whole = len(results) == len(operators)
     total = _sum([result.cost for result in results.values()]) if whole else None
     bound = _sum([result.bound_share for result in results.values()]) if whole else None
@@ -85,7 +85,10 @@ def combine(
     )
 
 
-def _ending(results: Sequence[OperatorResult]) -> tuple[Status, str]:
+def _ending(results: Sequence[OperatorResult], failure: str | None) -> tuple[Status, str]:
+    if failure:
+        return "failed", failure
+
     def blames_another(result: OperatorResult) -> bool:
         return any(other.operator in result.reason for other in results if other is not result)
 
