@@ -80,8 +80,9 @@ class Pool:
         for site in self.sites:
             columns = self.compiled.columns_of(site.block.shortfall.values())
             solver.set_bounds(columns, 0, np.inf)
-            # Of equal shortfalls, prefer the one at a bus with load.
-            costs = [1 if site.active.range([bus])[0].any() else 1.01 for bus, *_ in site.block.shortfall]
+            # Of equal shortfalls, prefer one at a bus with load.
+            loaded = {f"at bus {load.bus!r}" for load in site.grid.loads}
+            costs = [1 if label[label.find("at bus") :] in loaded else 1.01 for label, _, _ in site.slacks]
             solver.set_costs(columns, np.array(costs) * self.boundary.cost_unit)
         try:
             plan = solver.choose(self.integers, gap=0.01)
@@ -90,18 +91,17 @@ class Pool:
         except (Infeasible, OutOfTime):
             return "No plan meets every operator's limits."
         self.compiled.load(solution.values, solution.duals)
-        site = max(self.sites, key=lambda site: _worst(site).value)
-        bus, _, _, t = _worst(site).index()
+        site, (label, t, failed) = max(
+            ((site, slack) for site in self.sites for slack in site.slacks),
+            key=lambda found: found[1][2].value,
+        )
         names = ", ".join(repr(i.name) for i in self.study.interfaces_of(site.grid.name))
         where = f" (interface {names})" if names else ""
+        unit = "Mvar" if "reactive" in label else "MW"
         return (
-            f"No plan serves the load: operator {site.grid.name!r}{where} cannot balance bus {bus!r} "
-            f"in {site.horizon.periods[t]}, by {_worst(site).value:.4g} MW."
+            f"No plan serves the load: operator {site.grid.name!r}{where} cannot {label} "
+            f"in {site.horizon.periods[t]}, by {failed.value:.4g} {unit}."
         )
-
-
-def _worst(site: Site) -> Block:
-    return max(site.block.shortfall.values(), key=lambda shortfall: shortfall.value)
 
 
 def central(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:

@@ -9,23 +9,16 @@ from .site import Duals, Report, Site
 
 
 def add_balances(site: Site) -> None:
-    """What enters a bus sums to 0.
-
-    Each balance has a shortfall either way, held at 0. A method frees and prices them, so that the
-    operator can answer any question and say how far it is from serving its load.
-    """
+    """What enters a bus sums to 0."""
     buses = [bus.name for bus in site.grid.buses]
     kinds = {"mw": site.active, **({"mvar": site.reactive} if site.models_voltage else {})}
-    shortfall = site.variable(
-        "shortfall", ((b, k, way) for b in buses for k in kinds for way in (1, -1)), lower=0
-    )
-    shortfall.setub(0)
     for kind, injections in kinds.items():
         balance = Constraint(buses, range(len(site.periods)))
         site.block.add_component(f"balance_{kind}", balance)
         for bus in buses:
+            label = f"balance {'active' if kind == 'mw' else 'reactive'} power at bus {bus!r}"
             for t, _ in site.periods:
-                failed = shortfall[bus, kind, 1, t] - shortfall[bus, kind, -1, t]
+                failed = site.slack(label, t) - site.slack(label, t)
                 balance[bus, t] = (0, quicksum(injections.terms[bus, t]) + failed, 0)
 
     def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:

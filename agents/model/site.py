@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, ConstraintList, Var
 
 from ...cases.grid import Grid
@@ -79,11 +80,25 @@ class Site:
         """Where a cost is approximated from below: the kind, the stage, and what the solution really adds."""
         self.separators: list[Callable[[ColumnsOf], Separator]] = []
         self.reports: list[Report] = []
+        self.slacks: list[tuple[str, int, Any]] = []
+        """What may fail, in which period, and the variable that says by how many MW."""
 
     def variable(self, name: str, keys: Iterable[Any], lower: float | None = None) -> Any:
         """A variable for each key in each period."""
         self.block.add_component(name, Var(list(keys), range(len(self.periods)), bounds=(lower, None)))
         return self.block.component(name)
+
+    def slack(self, label: str, t: int) -> Any:
+        """By how many MW a requirement fails in a period.
+
+        It is held at 0. A method frees and prices it, so that the operator can answer any question and
+        say how far it is from serving its load. `label` completes "it cannot ...".
+        """
+        if not self.slacks:
+            self.block.shortfall = Var(AnyIndex, dense=False, bounds=(0, 0))
+        variable = self.block.shortfall[len(self.slacks), t]
+        self.slacks.append((label, t, variable))
+        return variable
 
     def constraints(self, name: str) -> Any:
         self.block.add_component(name, ConstraintList())
