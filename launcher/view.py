@@ -109,7 +109,7 @@ def _show_plans(plans: Mapping[str, OperatorPlan], total: float | None = None) -
         rows += [("", "", *build) for build in builds[1:]]
     if total is not None:
         rows.append(("total", f"{total:,.2f}", "", ""))
-    _table(rows, numbers=(1, 2))
+    table(rows, numbers=(1, 2))
 
 
 def show_check(check: Check) -> None:
@@ -122,7 +122,7 @@ def show_check(check: Check) -> None:
         rows.append(
             (name, o.role, o.physics, f"{o.buses}", f"{o.lines}", f"{o.candidates}", f"{o.load_mw:,.3f}")
         )
-    _table(rows, numbers=range(3, 7))
+    table(rows, numbers=range(3, 7))
     for note in notes_of(check):
         say(note)
 
@@ -131,7 +131,7 @@ def notes_of(check: Check) -> list[str]:
     return [f"{name}: {note}" for name, operator in check.operators.items() for note in operator.notes]
 
 
-def _table(rows: Sequence[Sequence[str]], numbers: Iterable[int]) -> None:
+def table(rows: Sequence[Sequence[str]], numbers: Iterable[int]) -> None:
     """Aligned columns that are never wrapped or cut, so that names can be searched for and copied."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]

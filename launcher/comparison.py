@@ -1,0 +1,142 @@
+"""The schema of `compare.json`, and how its figures follow from the runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from ..agents.coordination.ports import Status
+from ..agents.outcome import Built
+from .gains import transfers
+
+COMPARISON = "compare.json"
+
+
+class PlanDifference(BaseModel):
+    """A candidate that a run builds otherwise than the reference does. `None` is never."""
+
+    model_config = ConfigDict(frozen=True)
+
+    operator: str
+    name: str
+    year: int | None
+    reference_year: int | None
+
+
+class ComparedOperator(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    cost: float
+    built: tuple[Built, ...]
+    payment: float
+    """For its exchange; negative where it earns."""
+    net_cost: float
+    gain: float | None = None
+    """Its net cost in isolation, less this one."""
+    transfer: float | None = None
+    """What it receives; negative where it pays."""
+    final_cost: float | None = None
+
+
+class ComparedRun(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    label: str
+    method: str
+    folder: str
+    status: Status | Literal["refused"]
+    reason: str
+    total_cost: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    rounds: int | None = None
+    seconds: float | None = None
+    mismatch_mw: float | None = None
+    bytes_sent: int | None = None
+    saving: float | None = None
+    relative_saving: float | None = None
+    distance: float | None = None
+    differences: tuple[PlanDifference, ...] | None = None
+    operators: dict[str, ComparedOperator] = {}
+    """Empty without a plan."""
+
+
+class Comparison(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal[1] = 1
+    study: str
+    operators: tuple[str, ...]
+    isolation: str | None
+    """The label of the run that savings are measured from."""
+    optimum: str | None
+    """The label of the run that distances are measured from."""
+    reference: str | None
+    """The label of the run that plans are set against: the optimum, or else the cheapest."""
+    runs: dict[str, ComparedRun]
+
+
+def set_side_by_side(study: str, operators: Sequence[str], runs: Sequence[ComparedRun]) -> Comparison:
+    """Fill in each run's figures that depend on another run."""
+    planned = sorted((run for run in runs if run.total_cost is not None), key=lambda run: run.total_cost or 0)
+
+    def cheapest(method: str) -> ComparedRun | None:
+        return next((run for run in planned if run.method == method and run.status == "converged"), None)
+
+    alone, optimum = cheapest("isolated"), cheapest("central")
+    reference = optimum or next(iter(planned), None)
+    return Comparison(
+        study=study,
+        operators=tuple(operators),
+        isolation=alone.label if alone else None,
+        optimum=optimum.label if optimum else None,
+        reference=reference.label if reference else None,
+        runs={run.label: _measured(run, alone, optimum, reference) for run in runs},
+    )
+
+
+def _measured(
+    run: ComparedRun, alone: ComparedRun | None, optimum: ComparedRun | None, reference: ComparedRun | None
+) -> ComparedRun:
+    if run.total_cost is None or reference is None:
+        return run
+    figures: dict[str, object] = {"differences": _differences(run, reference)}
+    if optimum and optimum.total_cost is not None:
+        figures["distance"] = _share(run.total_cost - optimum.total_cost, optimum.total_cost)
+    if alone and alone.total_cost is not None:
+        figures["saving"] = saving = alone.total_cost - run.total_cost
+        figures["relative_saving"] = _share(saving, alone.total_cost)
+        figures["operators"] = _with_gains(run.operators, alone.operators)
+    return run.model_copy(update=figures)
+
+
+def _share(part: float, whole: float) -> float | None:
+    if whole == 0:
+        return 0.0 if part == 0 else None
+    return part / abs(whole)
+
+
+def _with_gains(
+    operators: Mapping[str, ComparedOperator], alone: Mapping[str, ComparedOperator]
+) -> dict[str, ComparedOperator]:
+    received = transfers(*({name: own.net_cost for name, own in each.items()} for each in (operators, alone)))
+    found = {}
+    for name, own in operators.items():
+        figures = {"gain": alone[name].net_cost - own.net_cost}
+        if received is not None:
+            figures |= {"transfer": received[name], "final_cost": own.net_cost - received[name]}
+        found[name] = own.model_copy(update=figures)
+    return found
+
+
+def years_built(run: ComparedRun) -> dict[tuple[str, str], int]:
+    return {(name, built.name): built.year for name, own in run.operators.items() for built in own.built}
+
+
+def _differences(run: ComparedRun, reference: ComparedRun) -> tuple[PlanDifference, ...]:
+    own, other = years_built(run), years_built(reference)
+    return tuple(
+        PlanDifference(operator=key[0], name=key[1], year=own.get(key), reference_year=other.get(key))
+        for key in sorted(own | other)
+        if own.get(key) != other.get(key)
+    )
