@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from .launcher.commands import run_agent as run_agent
     from .launcher.commands import split as split
     from .launcher.commands import studies as studies
+    from .launcher.comparing import compare as compare
+    from .launcher.comparison import ComparedOperator as ComparedOperator
+    from .launcher.comparison import ComparedRun as ComparedRun
+    from .launcher.comparison import Comparison as Comparison
+    from .launcher.comparison import PlanDifference as PlanDifference
     from .launcher.compose_file import compose as compose
     from .launcher.progress import Progress as Progress
     from .launcher.result import OperatorPlan as OperatorPlan
@@ -35,6 +40,8 @@ _HOMES = {
     ".cases.errors": ("InputError",),
     ".launcher.checking": ("Check", "OperatorCheck", "check"),
     ".launcher.commands": ("copy_study", "make_keys", "run_agent", "split", "studies"),
+    ".launcher.comparing": ("compare",),
+    ".launcher.comparison": ("ComparedOperator", "ComparedRun", "Comparison", "PlanDifference"),
     ".launcher.compose_file": ("compose",),
     ".launcher.progress": ("Progress",),
     ".launcher.result": ("OperatorPlan", "Result", "gather", "read_result"),

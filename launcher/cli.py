@@ -150,6 +150,50 @@ def agent(
 
 
 @app.command()
+def compare(
+    study: Study,
+    methods: Annotated[
+        str | None,
+        Option(
+            metavar="NAME[:KEY=VALUE],...",
+            help="What to run beside isolated and central. Default: atc,certified.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. Default: results/<STUDY's name>-compare.")
+    ] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    round_limit: RoundLimit = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run several methods on one study, and show who gains. It pools data and results."""
+    from . import compare_view, comparing, running, view
+    from .settings import parse_assignments
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    out = out or Path(f"{_default_out(study)}-compare")
+    try:
+        comparison = comparing.compare(
+            study,
+            out,
+            methods=methods,
+            gap=gap,
+            time_limit=time_limit,
+            round_limit=round_limit,
+            settings=parse_assignments(settings or ()),
+            overwrite=overwrite,
+            on_note=view.say,
+        )
+    except running.Interrupted as interruption:
+        view.warn(f"The comparison was interrupted. The runs so far are in {out}")
+        raise Exit(interruption.result.exit_code) from None
+    compare_view.show_comparison(comparison)
+    view.say(f"Results are in {out}")
+
+
+@app.command()
 def check(
     study: Study,
     operator: Annotated[
