@@ -31,6 +31,7 @@ class Horizon:
     stage_weights: tuple[float, ...]
     """The discounted years that each stage stands for."""
     periods: tuple[Period, ...]
+    discount_rate: float
 
     @classmethod
     def of(cls, study: Study) -> "Horizon":
@@ -56,4 +57,4 @@ class Horizon:
                         weight=weights[index] * day.weight * hours,
                     )
                     periods.append(period)
-        return cls(tuple(s.year for s in study.stages), tuple(weights), tuple(periods))
+        return cls(tuple(s.year for s in study.stages), tuple(weights), tuple(periods), study.discount_rate)

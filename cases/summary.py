@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import fsum
 
+from .candidates import Buildable
 from .grid import Grid
-from .tables import Generator, Line
 
 
 @dataclass(frozen=True)
@@ -13,17 +13,17 @@ class Summary:
     lines: int
     """Existing lines that are in service."""
     candidates: int
-    """Lines, generators and storage that a plan may build."""
+    """Rows of any table that a plan may build. A row counts once, however many units it allows."""
     load_mw: float
     """The sum of `p_mw`, before profiles and growth."""
 
 
 def summarise(grid: Grid) -> Summary:
-    switchable: list[Line | Generator] = [*grid.lines, *grid.generators]
-    costs = [row.annual_cost for row in switchable if row.in_service] + [s.annual_cost for s in grid.storage]
     return Summary(
         buses=len(grid.buses),
-        lines=sum(line.in_service and line.annual_cost is None for line in grid.lines),
-        candidates=sum(cost is not None for cost in costs),
+        lines=sum(line.in_service and not line.is_candidate for line in grid.lines),
+        candidates=sum(
+            isinstance(row, Buildable) and row.is_usable and row.is_candidate for row in grid.assets
+        ),
         load_mw=fsum(load.p_mw for load in grid.loads),
     )

@@ -1,19 +1,19 @@
-"""Which candidates stand in which stage, and what they cost."""
+"""Which assets stand in which stage, and what the candidates cost."""
 
 from collections import defaultdict
 from itertools import pairwise
 
-from pyomo.core import Binary, Block, ConstraintList, Var, quicksum
+from pyomo.core import Binary, Block, ConstraintList, NonNegativeIntegers, Var, quicksum
 
+from ...cases.candidates import Buildable
+from ...cases.circuits import circuit_names
 from ...cases.grid import Grid
-from ...cases.tables import Generator, Line, Storage
-from .site import Site
+from ...cases.tables import Line
+from .site import Expression, Site
 
 
-def candidates(grid: Grid) -> list[Line | Generator | Storage]:
-    switchable: list[Line | Generator] = [*grid.lines, *grid.generators]
-    usable = [*(asset for asset in switchable if asset.in_service), *grid.storage]
-    return [asset for asset in usable if asset.annual_cost is not None]
+def candidates(grid: Grid) -> list[Buildable]:
+    return [row for row in grid.assets if isinstance(row, Buildable) and row.is_usable and row.is_candidate]
 
 
 def replacements(grid: Grid) -> dict[str, list[Line]]:
@@ -26,23 +26,62 @@ def replacements(grid: Grid) -> dict[str, list[Line]]:
 
 
 def add_investments(site: Site) -> None:
-    """A candidate is built whole at the start of some stage, and stands from then on."""
-    assets, stages = candidates(site.grid), range(len(site.horizon.years))
     invest = site.block.invest = Block()
-    stands = invest.stands = Var([asset.name for asset in assets], stages, domain=Binary)
-    rules = invest.rules = ConstraintList()
-    twins = defaultdict(list)
-    for asset in assets:
-        twins[asset.model_copy(update={"name": ""})].append(asset.name)
-        for stage, weight in enumerate(site.horizon.stage_weights):
-            site.costs["investment", stage].append(stands[asset.name, stage] * weight * asset.annual_cost)
-        for earlier, later in pairwise(stages):
-            rules.add(stands[asset.name, earlier] <= stands[asset.name, later])
+    invest.rules = ConstraintList()
+    _add_standing(site)
+    _order_twins(site)
+    last = len(site.horizon.years) - 1
     for rivals in replacements(site.grid).values():
         if len(rivals) > 1:
-            rules.add(quicksum(stands[line.name, stages[-1]] for line in rivals) <= 1)
-    # Identical candidates are built in the order listed, which spares the search their permutations.
+            _require(site, quicksum(site.stands_in(line.name, last) for line in rivals), 1)
+
+
+def units_standing(site: Site, row: Buildable, stage: int) -> Expression:
+    """How many units of a row, as the operator stated it, stand in a stage."""
+    return quicksum(site.stands_in(name, stage) for name in circuit_names(row) or [row.name])
+
+
+def units_added(site: Site, row: Buildable, stage: int) -> Expression:
+    """How many are built at the start of the stage."""
+    if not row.may_stand(site.horizon.years[stage]):
+        return 0
+    return units_standing(site, row, stage) - (units_standing(site, row, stage - 1) if stage else 0)
+
+
+def _add_standing(site: Site) -> None:
+    """Units are built at the start of a stage that their dates allow, and stand until the row retires."""
+    horizon = site.horizon
+    for row in site.grid.assets:
+        if isinstance(row, Buildable) and not row.always_stands:
+            for stage, year in enumerate(horizon.years):
+                site.standing[row.name, stage] = int(row.may_stand(year))
+    assets = candidates(site.grid)
+    allowed = {row.name: [s for s, year in enumerate(horizon.years) if row.may_stand(year)] for row in assets}
+    stands = site.block.invest.stands = Var([(name, s) for name, stages in allowed.items() for s in stages])
+    for row in assets:
+        for stage in allowed[row.name]:
+            units = site.standing[row.name, stage] = stands[row.name, stage]
+            units.bounds = 0, row.most_units
+            if row.whole_units:
+                units.domain = NonNegativeIntegers if row.is_sized else Binary
+            cost = horizon.stage_weights[stage] * row.cost_per_year(horizon.discount_rate)
+            site.costs["investment", stage].append(cost * units)
+        for earlier, later in pairwise(allowed[row.name]):
+            _require(site, stands[row.name, earlier], stands[row.name, later])
+
+
+def _order_twins(site: Site) -> None:
+    """Identical candidates are built in the order listed, which spares the search their permutations."""
+    twins = defaultdict(list)
+    for row in candidates(site.stated):
+        twins[row.model_copy(update={"name": ""})] += circuit_names(row) or [row.name]
     for names in twins.values():
         for first, second in pairwise(names):
-            for stage in stages:
-                rules.add(stands[second, stage] <= stands[first, stage])
+            for stage in range(len(site.horizon.years)):
+                _require(site, site.stands_in(second, stage), site.stands_in(first, stage))
+
+
+def _require(site: Site, smaller: Expression, larger: Expression) -> None:
+    """Adds a rule, unless the dates already meet it."""
+    if (rule := smaller <= larger) is not True:
+        site.block.invest.rules.add(rule)

@@ -3,6 +3,7 @@
 import statistics
 from itertools import pairwise
 
+from ...cases.circuits import with_single_circuits
 from ...cases.grid import RADIAL_PHYSICS, Grid
 from ...cases.horizon import Horizon
 from ...cases.study import Study
@@ -17,6 +18,7 @@ from .spans import Spans
 
 def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     """The angle figures come with the second survey, which only a study with shared angles has."""
+    grid = with_single_circuits(grid)
     horizon, interfaces = Horizon.of(study), study.interfaces_of(grid.name)
     angles, voltage = grid.physics not in RADIAL_PHYSICS, grid.physics != "dc"
     own_reach_mw = reach_mw(grid, horizon)
@@ -50,7 +52,8 @@ def _highest_price(grid: Grid, horizon: Horizon) -> float:
     if grid.settings.value_of_lost_load:
         return max([grid.settings.value_of_lost_load, *prices])
     hours_a_year = sum(period.weight for period in horizon.periods) / sum(horizon.stage_weights)
-    return max([0.0, *prices, *((asset.annual_cost or 0.0) / hours_a_year for asset in candidates(grid))])
+    yearly = (asset.cost_per_year(horizon.discount_rate) for asset in candidates(grid))
+    return max([0.0, *prices, *(cost / hours_a_year for cost in yearly)])
 
 
 def _marginal_cost(unit: Generator) -> float:

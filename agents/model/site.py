@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, ConstraintList, Var
 
+from ...cases.circuits import with_single_circuits
 from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ..boundary import Boundary
@@ -68,7 +70,12 @@ class Site:
     """
 
     def __init__(self, block: Block, grid: Grid, boundary: Boundary) -> None:
-        self.block, self.grid, self.boundary = block, grid, boundary
+        self.block, self.boundary = block, boundary
+        self.stated = grid
+        """The operator's rows as it wrote them."""
+        self.grid = with_single_circuits(grid)
+        self.standing: dict[tuple[str, int], Expression] = {}
+        """By asset and stage, the units that stand, for whatever does not always stand."""
         self.horizon: Horizon = boundary.horizon
         self.periods = list(enumerate(self.horizon.periods))
         self.active = Injections(len(self.periods))
@@ -109,16 +116,23 @@ class Site:
         self.costs[kind, period.stage].append(period.weight * per_hour)
 
     def stands(self, asset: str, t: int) -> Expression:
-        """1 if the asset stands in the period, else 0."""
-        key = asset, self.horizon.periods[t].stage
-        return self.block.invest.stands[key] if key in self.block.invest.stands else 1  # noqa: SIM401
+        """How many units of the asset stand in the period: 1 or 0, unless it is sized."""
+        return self.stands_in(asset, self.horizon.periods[t].stage)
+
+    def stands_in(self, asset: str, stage: int) -> Expression:
+        """The same for a stage. It is an `int` where no decision changes it."""
+        return self.standing.get((asset, stage), 1)
 
     def confine(self, rows: Any, variable: Any, least: float, most: float, switch: Expression) -> None:
-        """least × switch ≤ variable ≤ most × switch, by bounds alone where they are enough."""
+        """least × switch ≤ variable ≤ most × switch, by bounds alone where they are enough.
+
+        `switch` is never negative, and its variables have finite bounds.
+        """
         if isinstance(switch, int):
             variable.bounds = least * switch, most * switch
             return
-        variable.bounds = min(least, 0.0), max(most, 0.0)
+        units = switch.ub if switch.is_variable_type() else compute_bounds_on_expr(switch)[1]
+        variable.bounds = min(least, 0.0) * units, max(most, 0.0) * units
         if least:
             rows.add(variable >= least * switch)
         if most:
