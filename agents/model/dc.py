@@ -41,8 +41,9 @@ def add_dc(site: Site) -> None:
             driven_mw = mw_per_rad * ((angle[line.from_bus, t] - angle[line.to_bus, t]) / scale - shift_rad)
             site.active.add_flow(line.from_bus, line.to_bus, t, flow)
             if isinstance(status, int):
-                flow.bounds = spans.limits_mw(line)
-                kirchhoff.add(flow == driven_mw)
+                flow.bounds = spans.limits_mw(line) if status else (0, 0)
+                if status:
+                    kirchhoff.add(flow == driven_mw)
                 continue
             apart = spans.between(line.from_bus, line.to_bus)
             if apart is None:
