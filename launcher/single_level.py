@@ -15,7 +15,8 @@ from .bilevel import Bilevel, Point
 from .pooled import Pool, solve_whole
 
 _GAP = 1e-4
-_ROUGH_GAP = 0.1
+_ROUGH_GAP = 0.05
+"""For a first plan. The relaxation's prices are nobody's, so a proof at those is wasted."""
 _SAME_PRICE = 1e-7
 """A share of the highest price."""
 
@@ -68,7 +69,7 @@ class _Search:
                 point = self._rough_start()
             elif following is None:
                 raise SolverError("HiGHS found no solution of a single-level model that has one")
-            elif self._agree(point, following):
+            elif point.plan is not None and self._agree(point, following):
                 self.best = following
                 return "converged", "The pooled single-level model's plan has the prices that it assumed."
             elif any(_same_plan(earlier, following.plan) for earlier in tried):
@@ -84,6 +85,8 @@ class _Search:
         self.rounds += 1
         solver, integers = self._pool.solver(self._model.milp(point)), self._pool.integers
         gap = _GAP if self._options.gap is None else self._options.gap
+        if point.plan is None:
+            gap = max(gap, _ROUGH_GAP)
         try:
             plan = solver.choose(integers, gap=gap, start=point.plan).values
             if _same_plan(point, plan):
