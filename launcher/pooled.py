@@ -34,7 +34,7 @@ class Pool:
         self.budget = Budget(seconds_left=lambda: limit - (time.monotonic() - started))
         terms = agree_terms(study, lambda reach: {grid.name: outline(study, grid, reach) for grid in grids})
         self.boundary = Boundary(study, terms)
-        model = ConcreteModel()
+        model = self.model = ConcreteModel()  # its blocks hold it only weakly
         model.operators = Block(range(len(grids)))
         self.sites = [build_operator(model.operators[i], grid, self.boundary) for i, grid in enumerate(grids)]
         model.agreement = ConstraintList()

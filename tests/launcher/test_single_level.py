@@ -1,5 +1,6 @@
 """The single-level baseline on studies that are worked by hand."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -167,3 +168,9 @@ def test_a_candidate_of_free_size_is_refused():
 def test_the_command_says_that_it_pools(small_study, cli):
     printed = cli("run", small_study, "--method", "single-level").stdout
     assert "single-level pools the data" in printed and "450.00" in printed
+
+
+def test_the_pooled_model_survives_garbage_collection():
+    pool = Pool(*study_of(tso(generator("a", 2, 20)), dso(line("1", "2"), load("2", 6))))
+    gc.collect()
+    assert "by 4 MW" in pool.why_infeasible()
