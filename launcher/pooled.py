@@ -13,7 +13,6 @@ from ..agents.model.assembly import build_operator
 from ..agents.model.compiled import Compiled
 from ..agents.model.outline import outline
 from ..agents.model.results import read_results
-from ..agents.model.site import Site
 from ..agents.outcome import Outcome
 from ..agents.program import Program
 from ..agents.solver import Budget, Choice, Infeasible, OutOfTime, Solver
