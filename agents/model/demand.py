@@ -16,6 +16,13 @@ def load_factor(grid: Grid, horizon: Horizon, load: Load, period: Period) -> flo
     return profile * (1 + load.growth) ** (period.year - horizon.years[0])
 
 
+def total_demand_mw(site: Site, t: int) -> float:
+    """What the operator's own loads ask for, before any shift or shedding. A negative load does not count."""
+    period = site.horizon.periods[t]
+    loads = (load for load in site.grid.loads if load.p_mw > 0)
+    return sum((load.p_mw * load_factor(site.grid, site.horizon, load, period) for load in loads), 0.0)
+
+
 def add_loads(site: Site) -> None:
     """Each load draws its demand less what is shed, at a constant power factor."""
     grid, lost_load_price = site.grid, site.grid.settings.value_of_lost_load

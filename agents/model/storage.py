@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pyomo.core import value
+from pyomo.core import Binary, value
 
 from ..outcome import Cell
 from .site import Report, Site
@@ -15,6 +15,7 @@ def add_storage(site: Site) -> None:
         for name in ("charge_mw", "discharge_mw", "level_mwh")
     )
     limits, levels = site.constraints("storage_limits"), site.constraints("storage_levels")
+    charging = site.variable("store_charging", (store.name for store in stores if store.exclusive))
     for store in stores:
         for t, period in site.periods:
             key, stands = (store.name, t), site.stands(store.name, t)
@@ -25,7 +26,14 @@ def add_storage(site: Site) -> None:
                 store.charge_efficiency * charge_mw[key] - discharge_mw[key] / store.discharge_efficiency
             )
             levels.add(level_mwh[key] == level_mwh[store.name, period.previous] + period.hours * gain_mw)
-            site.active.add(store.bus, t, discharge_mw[key] - charge_mw[key], -store.power_mw, store.power_mw)
+            most_mw = charge_mw[key].ub
+            site.active.add(store.bus, t, discharge_mw[key] - charge_mw[key], -most_mw, most_mw)
+            if store.wear_cost_per_mwh:
+                site.charge("storage wear", t, store.wear_cost_per_mwh * (charge_mw[key] + discharge_mw[key]))
+            if store.exclusive:
+                charging[key].domain = Binary
+                limits.add(charge_mw[key] <= most_mw * charging[key])
+                limits.add(discharge_mw[key] + most_mw * charging[key] <= most_mw)
 
     def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
         for store in stores:

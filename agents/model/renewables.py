@@ -1,0 +1,70 @@
+"""The renewable quota, and the cost of and cap on curtailment."""
+
+from collections.abc import Iterator, Sequence
+
+from pyomo.core import quicksum, value
+
+from ...cases.tables import Generator
+from ..outcome import Cell
+from .demand import total_demand_mw
+from .generators import available_mw
+from .site import Expression, Report, Site
+
+
+def add_renewables(site: Site) -> None:
+    units = [unit for unit in site.grid.generators if unit.in_service and unit.renewable]
+    for unit in units:
+        if unit.curtailment_cost_per_mwh:
+            for t, _ in site.periods:
+                site.charge("curtailment", t, unit.curtailment_cost_per_mwh * _curtailed_mw(site, unit, t))
+    _add_quota(site, units)
+    _add_curtailment_cap(site, units)
+
+    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
+        for unit in units:
+            amounts = _offered_mw(site, unit, t), _curtailed_mw(site, unit, t)
+            yield unit.name, unit.bus, *(float(value(mw)) for mw in amounts)
+
+    site.reports.append(Report("renewables", ("generator", "bus", "available_mw", "curtailed_mw"), rows))
+
+
+def _add_quota(site: Site, units: list[Generator]) -> None:
+    """The row is repeated in each period, so that a method prices a failure over the whole stage."""
+    shares = site.grid.settings.renewable_capacity_share
+    if not shares:
+        return
+    quota = site.constraints("renewable_quota")
+    for stage, periods in enumerate(_stages(site)):
+        share = shares[stage if len(shares) > 1 else 0]
+        least_mw = share * max(total_demand_mw(site, t) for t in periods)
+        for t in periods if least_mw else ():
+            capacity_mw = quicksum(unit.p_max_mw * site.stands(unit.name, t) for unit in units)
+            quota.add(capacity_mw + site.slack("meet its renewable quota", t) >= least_mw)
+
+
+def _add_curtailment_cap(site: Site, units: list[Generator]) -> None:
+    share = site.grid.settings.max_curtailment_share
+    if share is None:
+        return
+    cap = site.constraints("curtailment_cap")
+    for periods in _stages(site):
+        heaviest = max(site.horizon.periods[t].weight for t in periods)
+        excess = []
+        for t in periods:
+            over_mw = quicksum(_curtailed_mw(site, u, t) - share * _offered_mw(site, u, t) for u in units)
+            failed_mw = site.slack("keep curtailment within its cap", t)
+            excess.append(site.horizon.periods[t].weight / heaviest * (over_mw - failed_mw))
+        cap.add(quicksum(excess) <= 0)
+
+
+def _offered_mw(site: Site, unit: Generator, t: int) -> Expression:
+    return available_mw(site, unit, t) * site.stands(unit.name, t)
+
+
+def _curtailed_mw(site: Site, unit: Generator, t: int) -> Expression:
+    return _offered_mw(site, unit, t) - site.block.output_mw[unit.name, t]
+
+
+def _stages(site: Site) -> list[list[int]]:
+    stages = range(len(site.horizon.years))
+    return [[t for t, period in site.periods if period.stage == stage] for stage in stages]
