@@ -1,4 +1,4 @@
-"""Bounds on flows and angles that hold under every plan. The big-Ms of `dc` are made of these."""
+"""Bounds on flows and angles that hold under every plan. The big-Ms of meshed grids are made of these."""
 
 import math
 from functools import cache
@@ -8,15 +8,17 @@ import networkx as nx
 from ...cases.errors import InputError
 from ...cases.grid import Grid
 from ...cases.tables import Line
+from .branches import branches
 from .lines import Lines, susceptances
 
 
 class Spans:
-    """`flow_bound_mw` bounds the flow on a line that has no rating."""
+    """`flow_bound_mw` bounds the flow on a line that has no rating, under `dc`. Under AC its voltages do."""
 
     def __init__(self, grid: Grid, flow_bound_mw: float) -> None:
         self._grid, self._lines = grid, Lines(grid)
-        self._mw_per_rad = susceptances(grid)
+        self._mw_per_rad = susceptances(grid) if grid.physics == "dc" else {}
+        self._branches = {} if grid.physics == "dc" else branches(grid, self._lines)
         # A negative reactance lets power circulate, beyond what the sinks draw.
         self._flow_bound_mw = flow_bound_mw if min(self._mw_per_rad.values(), default=0) >= 0 else math.inf
         self._permanent = nx.Graph()
@@ -70,5 +72,7 @@ class Spans:
         )
 
     def _spread(self, line: Line) -> float:
+        if line.name in self._branches:
+            return self._branches[line.name].spread_rad
         flow_mw = max(map(abs, self.range_mw(line)))
         return flow_mw / abs(self._mw_per_rad[line.name]) + abs(math.radians(line.shift_deg))

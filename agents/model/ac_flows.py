@@ -1,0 +1,183 @@
+"""What `linear-ac` and `conic-ac` share: voltages, flows and losses on a meshed grid."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pyomo.core import Any as AnyIndex
+from pyomo.core import Var, quicksum, value
+
+from ..boundary import Quantity
+from ..outcome import Cell
+from ..program import Floats
+from .ac_cuts import first_tangents, loss_separator, rating_separator
+from .branches import PERCENT, Branch, branches
+from .interfaces import held_at_nominal, shared_at
+from .lines import Lines
+from .site import Expression, Report, Site
+from .tables import report_flows
+
+_TIGHT_MVA, _TIGHT_SHARE = 1e-4, 1e-3
+"""A loss counts as true while it exceeds the flow's by less than this much, or this share."""
+
+
+@dataclass(frozen=True)
+class State:
+    """One line in one period. While it is out of service every variable here is 0."""
+
+    branch: Branch
+    t: int
+    status: Expression
+    variables: Sequence[Any]
+    strained: bool
+    """Whether a tap, a shift or the voltage limits may drive a flow that no failed balance can stop."""
+
+    def of(self, form: Floats) -> Expression:
+        return quicksum(c * v for c, v in zip(form.tolist(), self.variables, strict=True) if c)
+
+    def give(self, site: Site, what: str) -> Expression:
+        """By how many MW an equation of this line may fail."""
+        label = f"match the {what} across line {self.branch.line.name!r}"
+        return site.slack(label, self.t) - site.slack(label, self.t) if self.strained else 0
+
+
+def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
+    """The AC equations of each line, but for its angle. Its loss may exceed that of its flow."""
+    _add_voltages(site)
+    states = list(_states(site, lines))
+    drops, tangents = site.constraints("voltage_drops"), site.constraints("loss_tangents")
+    price = site.grid.settings.reactive_loss_cost_per_mvarh
+    for state in states:
+        branch, line, forms, t = state.branch, state.branch.line, state.branch.forms, state.t
+        for injections, sent, received in (
+            (site.active, forms.sent_mw, forms.received_mw),
+            (site.reactive, forms.sent_mvar, forms.received_mvar),
+        ):
+            injections.terms[line.from_bus, t].append(-state.of(sent))
+            injections.terms[line.to_bus, t].append(state.of(received))
+        # The law of cosines, divided by 2 |z| so that it is in MVA.
+        loss = forms.loss_of_mw + forms.loss_of_mvar
+        error = (forms.v2_from + forms.v2_to - 2 * forms.cosine) / (2 * branch.z) - loss / 2
+        drops.add(state.of(error) == state.give(site, "voltages"))
+        for tangent in first_tangents(branch):
+            tangents.add(state.of(tangent) >= 0)
+        if price:
+            site.charge("reactive losses", t, price * abs(branch.x) / branch.z * state.of(loss))
+    for separator, among in (
+        (loss_separator, states),
+        (partial(rating_separator, polygon=polygon), [s for s in states if s.branch.line.limit_mva]),
+    ):
+        if among:
+            site.separators.append(
+                partial(separator, [s.branch for s in among], [v for s in among for v in s.variables])
+            )
+    report_flows(site, lines)
+    _report_losses(site, states)
+    return states
+
+
+def voltage_pu(site: Site, bus: str, t: int) -> float:
+    return math.sqrt(max(value(site.block.v2[bus, t]), 0.0) / PERCENT)
+
+
+def _add_voltages(site: Site) -> None:
+    """Voltage limits, the interfaces' voltages, and the shunts that follow the voltage."""
+    v2 = site.variable("v2", (bus.name for bus in site.grid.buses))
+    held = site.constraints("interface_voltages")
+    for bus in site.grid.buses:
+        for t, _ in site.periods:
+            v2[bus.name, t].bounds = PERCENT * bus.v_min_pu**2, PERCENT * bus.v_max_pu**2
+            for injections, shunt in ((site.active, -bus.shunt_mw), (site.reactive, bus.shunt_mvar)):
+                if shunt:
+                    injections.terms[bus.name, t].append(shunt * v2[bus.name, t] / PERCENT)
+    for interface in held_at_nominal(site):
+        for t, _ in site.periods:
+            held.add(v2[site.grid.settings.interfaces[interface.name], t] == PERCENT * interface.v_pu**2)
+    for name, t, squared in shared_at(site, Quantity.V):
+        held.add(v2[name, t] == PERCENT * squared)
+
+
+def _states(site: Site, lines: Lines) -> Iterator[State]:
+    names = [line.name for line in lines.usable]
+    flows = [site.variable(name, names) for name in ("flow_mw", "flow_mvar")]
+    losses = [site.variable(name, names) for name in ("loss_of_mw", "loss_of_mvar")]
+    limits, ends, calm_pu = site.constraints("line_limits"), _Ends(site), _calm_voltages(site)
+    for name, branch in branches(site.grid, lines).items():
+        line = branch.line
+        strained = branch.taps != (1, 1) or calm_pu[line.from_bus] != calm_pu[line.to_bus]
+        strained |= bool(branch.shift_rad) or not branch.limits_rad[0] <= 0 <= branch.limits_rad[1]
+        for t, _ in site.periods:
+            status = lines.status(site, line, t)
+            for flow in flows:
+                site.confine(limits, flow[name, t], -branch.most_mva, branch.most_mva, status)
+            for loss in losses:
+                site.confine(limits, loss[name, t], 0.0, branch.most_loss_mva, status)
+            if not isinstance(status, int) or status:
+                own = [variable[name, t] for variable in (*flows, *losses)]
+                yield State(branch, t, status, [*own, *ends.of(branch, t, status)], strained)
+
+
+def _calm_voltages(site: Site) -> dict[str, float]:
+    """A voltage that each bus may take. A plain line between two equal ones need carry nothing."""
+    held = {site.grid.settings.interfaces[i.name]: i.v_pu for i in held_at_nominal(site)}
+    level = next(iter(held.values()), 1.0)
+    return {bus.name: min(max(level, bus.v_min_pu), bus.v_max_pu) for bus in site.grid.buses} | held
+
+
+class _Ends:
+    """The squared voltages that a line sees."""
+
+    def __init__(self, site: Site) -> None:
+        self._v2, self._rows = site.block.v2, site.constraints("line_voltages")
+        self._seen = site.block.v2_seen = Var(AnyIndex, dense=False)
+
+    def of(self, branch: Branch, t: int, status: Expression) -> tuple[Any, Any]:
+        line = branch.line
+        start, end = (self._switched(line.name, bus, t, status) for bus in (line.from_bus, line.to_bus))
+        if not branch.tap_moves:
+            return start, end
+        behind = self._seen[line.name, line.from_bus, "behind the tap", t]
+        behind.bounds = start.lb / branch.taps[1] ** 2, start.ub / branch.taps[0] ** 2
+        self._rows.add(behind >= start / branch.taps[1] ** 2)
+        self._rows.add(behind <= start / branch.taps[0] ** 2)
+        return behind, end
+
+    def _switched(self, line: str, bus: str, t: int, status: Expression) -> Any:
+        """v² × status, exactly where the status is whole. An open line then needs no big-M on voltage."""
+        v2 = self._v2[bus, t]
+        if isinstance(status, int):
+            return v2
+        seen = self._seen[line, bus, "at the bus", t]
+        seen.bounds = 0, v2.ub
+        for part, share in ((seen, status), (v2 - seen, 1 - status)):
+            self._rows.add(part >= v2.lb * share)
+            self._rows.add(part <= v2.ub * share)
+        return seen
+
+
+def _report_losses(site: Site, states: list[State]) -> None:
+    by_period: dict[int, list[State]] = {t: [] for t, _ in site.periods}
+    for state in states:
+        by_period[state.t].append(state)
+
+    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
+        for state in by_period[t]:
+            if value(state.status) > 0.5:
+                branch, forms = state.branch, state.branch.forms
+                p, q, v2, loss = (
+                    value(state.of(form))
+                    for form in (
+                        forms.sent_mw,
+                        forms.series_mvar,
+                        forms.v2_from,
+                        forms.loss_of_mw + forms.loss_of_mvar,
+                    )
+                )
+                excess = max(loss - branch.z * (p * p + q * q) / v2, 0.0) if v2 > 0 else loss
+                tight = excess <= max(_TIGHT_MVA, _TIGHT_SHARE * loss)
+                parts = loss * branch.r / branch.z, loss * branch.x / branch.z
+                yield branch.line.name, *parts, excess, "true" if tight else "false"
+
+    site.reports.append(Report("losses", ("line", "loss_mw", "loss_mvar", "excess_mva", "tight"), rows))
