@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from pydantic import SerializerFunctionWrapHandler, model_serializer
+
 from .coordination.ports import Status
 
 Cell = str | int | float | None
@@ -18,6 +20,20 @@ class Table:
 class Built:
     name: str
     year: int
+    units: float | None = None
+    """How many units of a sized candidate are added in that year."""
+    mw: float | None = None
+    """Their rating together, if they have one."""
+
+    @model_serializer(mode="wrap")
+    def _without_blanks(self, serialize: SerializerFunctionWrapHandler) -> dict[str, object]:
+        return {name: value for name, value in serialize(self).items() if value is not None}
+
+    @property
+    def label(self) -> str:
+        if self.units is None:
+            return self.name
+        return f"{self.name} × {self.units:.6g}" + ("" if self.mw is None else f" ({self.mw:.6g} MW)")
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,9 @@
 
 from .fields import Record, key
 
+_RATINGS = ("p_max_mw", "power_mw", "capacity_mw", "limit_mva")
+"""The column that rates a row, in one table or another."""
+
 
 class Asset(Record):
     name: str = key("Unique among the operator's assets.", min_length=1)
@@ -60,6 +63,16 @@ class Buildable(Asset):
     def is_sized(self) -> bool:
         """Whether a plan says how much of it is built, and not only when."""
         return self.max_units != 1 or not self.whole_units
+
+    @property
+    def unit_mw(self) -> float | None:
+        """The rating of one unit, if it has one."""
+        return next((getattr(self, column) for column in _RATINGS if hasattr(self, column)), None)
+
+    @property
+    def connected_buses(self) -> list[str]:
+        ends = (getattr(self, column, None) for column in ("bus", "from_bus", "to_bus"))
+        return [bus for bus in ends if bus is not None]
 
     def may_stand(self, year: int) -> bool:
         """Whether its dates allow it in the stage that starts in this year."""

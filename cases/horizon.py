@@ -31,7 +31,7 @@ class Horizon:
     stage_weights: tuple[float, ...]
     """The discounted years that each stage stands for."""
     periods: tuple[Period, ...]
-    discount_rate: float
+    study: Study
 
     @classmethod
     def of(cls, study: Study) -> "Horizon":
@@ -57,4 +57,4 @@ class Horizon:
                         weight=weights[index] * day.weight * hours,
                     )
                     periods.append(period)
-        return cls(tuple(s.year for s in study.stages), tuple(weights), tuple(periods), study.discount_rate)
+        return cls(tuple(s.year for s in study.stages), tuple(weights), tuple(periods), study)

@@ -1,5 +1,7 @@
 """The schema of an interface in `study.toml`."""
 
+from typing import Literal
+
 from .fields import Record, key
 
 
@@ -10,6 +12,15 @@ class Interface(Record):
     limit_mw: float | None = key("Most active power, either way.", None, unit="MW", blank="unlimited", ge=0)
     limit_mvar: float | None = key(
         "Most reactive power, either way.", None, unit="Mvar", blank="unlimited", ge=0
+    )
+    direction: Literal["both", "forward", "reverse"] = key(
+        "Which way active power may flow. `forward` is from `from` to `to`.", "both"
+    )
+    ramp_mw_per_h: float | None = key(
+        "Most change of active power within a day, either way.", None, unit="MW/h", blank="unlimited", ge=0
+    )
+    min_power_factor: float | None = key(
+        "Least power factor, leading or lagging. It needs a `direction`.", None, blank="none", gt=0, le=1
     )
     v_pu: float = key(
         "The voltage held at the bus where only one side models voltage.", 1.0, unit="p.u.", gt=0

@@ -6,7 +6,7 @@ from collections import Counter
 from itertools import pairwise
 
 from .faults import Faults, suggestion
-from .study import Study
+from .study import Interface, Study
 
 # An operator's folder stands beside these files, in a study or in its results.
 _TAKEN_NAMES = {"study.toml", "result.json", "report.html", "audit.json"}
@@ -36,6 +36,21 @@ def check_study(study: Study, place: object, faults: Faults) -> None:
                 faults.add(here, f"{side} = {name!r} is not an operator{suggestion(name, operators)}")
         if interface.from_operator == interface.to_operator:
             faults.add(here, f"from and to are both {interface.to_operator!r}; they must differ")
+        if interface.min_power_factor is not None and interface.direction == "both":
+            faults.add(
+                here,
+                'min_power_factor needs direction = "forward" or "reverse"; '
+                "where power flows both ways, use limit_mvar",
+            )
+
+
+def keeper(study: Study, interface: Interface) -> str:
+    """The side that keeps an interface's direction, ramp and power factor.
+
+    A ramp links periods, which slows a large model most, so a DSO keeps them where there is one.
+    """
+    roles = [study.operator(side).role for side in (interface.from_operator, interface.to_operator)]
+    return interface.from_operator if roles == ["dso", "tso"] else interface.to_operator
 
 
 def check_operator_names(study: Study, place: object, faults: Faults) -> None:

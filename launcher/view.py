@@ -102,7 +102,7 @@ def show_result(result: Result) -> None:
 def _show_plans(plans: Mapping[str, OperatorPlan], total: float | None = None) -> None:
     rows = [("operator", "cost", "year", "builds")]
     for name, plan in plans.items():
-        builds = [(str(b.year), b.name) for b in sorted(plan.built, key=lambda b: b.year)] or [
+        builds = [(str(b.year), b.label) for b in sorted(plan.built, key=lambda b: b.year)] or [
             ("", "nothing")
         ]
         rows.append((name, f"{plan.cost:,.2f}", *builds[0]))

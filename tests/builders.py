@@ -52,7 +52,7 @@ def grid(
     settings = Settings(physics=physics, **keys)
     tables = {table: [row for row in rows if isinstance(row, kind)] for table, kind in TABLES.items()}
     mentioned = [
-        getattr(row, end) for row in rows for end in ("bus", "from_bus", "to_bus") if hasattr(row, end)
+        getattr(row, end) for row in rows for end in ("bus", "from_bus", "to_bus") if getattr(row, end, None)
     ]
     listed = {row.name for row in tables["buses"]}
     mentioned += settings.interfaces.values()

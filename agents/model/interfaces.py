@@ -8,6 +8,7 @@ from pyomo.core import value
 from ...cases.study import Interface
 from ..boundary import Quantity
 from ..outcome import Cell
+from .interface_limits import add_interface_limits, hold_until_built
 from .site import Duals, Expression, Report, Site
 
 
@@ -29,6 +30,7 @@ def add_interfaces(site: Site) -> None:
             free_mvar[interface.name, t] if which == Quantity.Q and (interface.name, t) in free_mvar else None
         )
 
+    site.constraints("interface_limits")
     for interface in interfaces:
         bus = site.grid.settings.interfaces[interface.name]
         inward = 1 if interface.to_operator == site.grid.name else -1
@@ -38,6 +40,12 @@ def add_interfaces(site: Site) -> None:
             for injections, which in ((site.active, Quantity.P), (site.reactive, Quantity.Q)):
                 if (power := quantity(interface, which, t)) is not None:
                     injections.terms[bus, t].append(inward * power)
+        mw, mvar = ([quantity(interface, k, t) for t, _ in site.periods] for k in (Quantity.P, Quantity.Q))
+        add_interface_limits(site, interface, mw, mvar)
+        hold_until_built(site, interface, mw, series[index_of[interface.name, Quantity.P]].upper)
+        if site.models_voltage:
+            most_mvar = site.boundary.terms.reach_mw if interface.limit_mvar is None else interface.limit_mvar
+            hold_until_built(site, interface, mvar, most_mvar)
 
     def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
         for interface in interfaces:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from pyomo.core import Binary, Block, ConstraintList, NonNegativeIntegers, Var, quicksum
 
+from ...cases.budgets import counted, limits
 from ...cases.candidates import Buildable
 from ...cases.circuits import circuit_names
 from ...cases.grid import Grid
@@ -30,6 +31,8 @@ def add_investments(site: Site) -> None:
     invest.rules = ConstraintList()
     _add_standing(site)
     _order_twins(site)
+    _require_substations(site)
+    _add_budgets(site)
     last = len(site.horizon.years) - 1
     for rivals in replacements(site.grid).values():
         if len(rivals) > 1:
@@ -64,7 +67,7 @@ def _add_standing(site: Site) -> None:
             units.bounds = 0, row.most_units
             if row.whole_units:
                 units.domain = NonNegativeIntegers if row.is_sized else Binary
-            cost = horizon.stage_weights[stage] * row.cost_per_year(horizon.discount_rate)
+            cost = horizon.stage_weights[stage] * row.cost_per_year(horizon.study.discount_rate)
             site.costs["investment", stage].append(cost * units)
         for earlier, later in pairwise(allowed[row.name]):
             _require(site, stands[row.name, earlier], stands[row.name, later])
@@ -79,6 +82,31 @@ def _order_twins(site: Site) -> None:
         for first, second in pairwise(names):
             for stage in range(len(site.horizon.years)):
                 _require(site, site.stands_in(second, stage), site.stands_in(first, stage))
+
+
+def _require_substations(site: Site) -> None:
+    """A candidate at a new bus stands only while the bus does."""
+    substations = {row.bus: row for row in site.grid.substations if row.bus is not None}
+    for row in candidates(site.grid):
+        for needed in (substations[bus] for bus in row.connected_buses if bus in substations):
+            if needed is not row:
+                for stage in range(len(site.horizon.years)):
+                    room = row.most_units * site.stands_in(needed.name, stage)
+                    _require(site, site.stands_in(row.name, stage), room)
+
+
+def _add_budgets(site: Site) -> None:
+    for budget in site.grid.settings.budgets:
+        rows = counted(site.stated, budget)
+        units = units_standing if budget.cumulative else units_added
+        stages = [stage for stage, year in enumerate(site.horizon.years) if budget.year in (None, year)]
+        for _, most, amounts in limits(budget, rows, site.horizon.study.discount_rate):
+            taken = [(row, amount) for row, amount in zip(rows, amounts, strict=True) if amount]
+            # The solver's tolerance then means the same in any currency.
+            scale = max((abs(amount) for _, amount in taken), default=1.0)
+            for stage in stages:
+                total = quicksum(amount / scale * units(site, row, stage) for row, amount in taken)
+                _require(site, total, most / scale)
 
 
 def _require(site: Site, smaller: Expression, larger: Expression) -> None:

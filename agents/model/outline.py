@@ -3,6 +3,7 @@
 import statistics
 from itertools import pairwise
 
+from ...cases.candidates import Buildable
 from ...cases.circuits import with_single_circuits
 from ...cases.grid import RADIAL_PHYSICS, Grid
 from ...cases.horizon import Horizon
@@ -52,8 +53,15 @@ def _highest_price(grid: Grid, horizon: Horizon) -> float:
     if grid.settings.value_of_lost_load:
         return max([grid.settings.value_of_lost_load, *prices])
     hours_a_year = sum(period.weight for period in horizon.periods) / sum(horizon.stage_weights)
-    yearly = (asset.cost_per_year(horizon.discount_rate) for asset in candidates(grid))
+    yearly = (
+        asset.cost_per_year(horizon.study.discount_rate) * _units_for_one_mw(asset)
+        for asset in candidates(grid)
+    )
     return max([0.0, *prices, *(cost / hours_a_year for cost in yearly)])
+
+
+def _units_for_one_mw(asset: Buildable) -> float:
+    return max(1.0, 1 / asset.unit_mw) if asset.is_sized and asset.unit_mw else 1.0
 
 
 def _marginal_cost(unit: Generator) -> float:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from pyomo.core import value
 
 from ..outcome import Built, Cell, Table
-from .investments import candidates
+from .investments import candidates, units_added
 from .site import Duals, Site
+
+_LEAST_UNITS = 1e-6
+"""A smaller addition is the solver's noise."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,9 @@ def read_results(site: Site, duals: Duals) -> Results:
         for kind, stage, amount in correction():
             costs[kind, stage] += amount
 
-    built, plan = [], []
-    for asset in candidates(site.grid):
-        standing = [y for s, y in enumerate(years) if value(site.block.invest.stands[asset.name, s]) > 0.5]
-        if standing:
-            built.append(Built(asset.name, standing[0]))
-            plan.append((asset.name, type(asset).__name__.lower(), standing[0], asset.annual_cost))
+    built, plan = _read_plan(site)
     tables = {
-        "plan": Table(("name", "kind", "year", "annual_cost"), plan),
+        "plan": plan,
         "costs": Table(
             ("year", "kind", "cost"), sorted((years[s], k, _tidy(c)) for (k, s), c in costs.items())
         ),
@@ -49,6 +47,23 @@ def read_results(site: Site, duals: Duals) -> Results:
         if rows:
             tables[report.table] = Table(("year", "day", "period", *report.columns), rows)
     return Results(float(sum(costs.values())), float(model_cost), built, tables)
+
+
+def _read_plan(site: Site) -> tuple[list[Built], Table]:
+    built, rows = [], []
+    for asset in candidates(site.stated):
+        for stage, year in enumerate(site.horizon.years):
+            added = value(units_added(site, asset, stage))
+            units = round(added) if asset.whole_units else float(f"{added:.10g}")
+            if units < _LEAST_UNITS:
+                continue
+            each = asset.cost_per_year(site.horizon.study.discount_rate), asset.unit_mw, asset.capital_cost
+            annual_cost, mw, capital_cost = (None if x is None else float(f"{x * units:.12g}") for x in each)
+            built.append(Built(asset.name, year, units, mw) if asset.is_sized else Built(asset.name, year))
+            rows.append(
+                (asset.name, type(asset).__name__.lower(), year, annual_cost, units, mw, capital_cost)
+            )
+    return built, Table(("name", "kind", "year", "annual_cost", "units", "mw", "capital_cost"), rows)
 
 
 def _tidy(cell: Cell) -> Cell:

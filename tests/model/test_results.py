@@ -18,7 +18,7 @@ def test_costs_are_weighted_and_a_candidate_waits_until_it_is_needed():
     rows = generator("a", 1, 10), generator("a", 2, 20, name="new", annual_cost=1000), load("a", 1, growth=1)
     solved = Solved(grid("own", *rows, value_of_lost_load=30), **CALENDAR)
     tables = solved.outcomes["own"].tables
-    assert tables["plan"].rows == [("new", "generator", 2032, 1000)]
+    assert tables["plan"].rows == [("new", "generator", 2032, 1000, 1, 2, None)]
     costs = {(year, kind): cost for year, kind, cost in tables["costs"].rows if cost}
     expected = {
         (2030, "generation"): 1.8 * 810 * 10,
