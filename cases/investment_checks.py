@@ -8,7 +8,7 @@ from .circuits import circuit_names
 from .faults import suggestion
 from .grid import RADIAL_PHYSICS, Finding, Grid
 from .investment import Substation
-from .network import Line
+from .network import Branch
 from .study import Study
 from .study_checks import keeper
 
@@ -42,8 +42,8 @@ def _costs(row: Buildable) -> Iterator[str]:
 def _dates(row: Buildable, years: list[int]) -> Iterator[str]:
     if not any(map(row.may_stand, years)):
         yield f"earliest_year and retirement_year leave it no stage; the stages start in {_listed(years)}"
-    if isinstance(row, Line) and row.replaces and row.retirement_year is not None:
-        yield "a line that replaces another cannot have a retirement_year"
+    if getattr(row, "replaces", None) and row.retirement_year is not None:
+        yield "a row that replaces another cannot have a retirement_year"
 
 
 def _size(row: Buildable, grid: Grid, names: set[str]) -> Iterator[str]:
@@ -54,7 +54,7 @@ def _size(row: Buildable, grid: Grid, names: set[str]) -> Iterator[str]:
     elif row.whole_units and not row.max_units.is_integer():
         hint = ", unless continuous is true" if isinstance(row, Sizable) else ""
         yield f"max_units ({row.max_units:g}) must be a whole number{hint}"
-    elif isinstance(row, Line) and grid.physics in RADIAL_PHYSICS:
+    elif isinstance(row, Branch) and grid.physics in RADIAL_PHYSICS:
         yield f"max_units asks for parallel circuits, which are a loop under {grid.physics}; use replaces"
     elif not isinstance(row, Sizable) and row.max_units > _MOST_CIRCUITS:
         yield f"max_units ({row.max_units:g}) is above {_MOST_CIRCUITS}, the most circuits of one row"

@@ -9,7 +9,6 @@ from ...cases.budgets import counted, limits
 from ...cases.candidates import Buildable
 from ...cases.circuits import circuit_names
 from ...cases.grid import Grid
-from ...cases.tables import Line
 from .site import Expression, Site
 
 
@@ -17,12 +16,12 @@ def candidates(grid: Grid) -> list[Buildable]:
     return [row for row in grid.assets if isinstance(row, Buildable) and row.is_usable and row.is_candidate]
 
 
-def replacements(grid: Grid) -> dict[str, list[Line]]:
-    """The candidates that replace each existing line."""
+def _replacements(grid: Grid) -> dict[str, list[Buildable]]:
+    """The candidates that replace each existing line or transformer."""
     found = defaultdict(list)
-    for line in grid.lines:
-        if line.replaces and line.in_service:
-            found[line.replaces].append(line)
+    for row in candidates(grid):
+        if replaced := getattr(row, "replaces", None):
+            found[replaced].append(row)
     return dict(found)
 
 
@@ -34,7 +33,7 @@ def add_investments(site: Site) -> None:
     _require_substations(site)
     _add_budgets(site)
     last = len(site.horizon.years) - 1
-    for rivals in replacements(site.grid).values():
+    for rivals in _replacements(site.grid).values():
         if len(rivals) > 1:
             _require(site, quicksum(site.stands_in(line.name, last) for line in rivals), 1)
 
@@ -75,9 +74,12 @@ def _add_standing(site: Site) -> None:
 
 def _order_twins(site: Site) -> None:
     """Identical candidates are built in the order listed, which spares the search their permutations."""
-    twins = defaultdict(list)
+    # Stations that look alike differ in the chargers that name them.
+    named = {getattr(row, "part_of", None) for row in site.stated.stations}
+    twins: dict[Buildable, list[str]] = defaultdict(list)
     for row in candidates(site.stated):
-        twins[row.model_copy(update={"name": ""})] += circuit_names(row) or [row.name]
+        likeness = row if row.name in named else row.model_copy(update={"name": ""})
+        twins[likeness] += circuit_names(row) or [row.name]
     for names in twins.values():
         for first, second in pairwise(names):
             for stage in range(len(site.horizon.years)):

@@ -8,6 +8,7 @@ from gridpact.agents.model.outline import outline
 from gridpact.agents.outcome import Built
 from gridpact.agents.results import read_outcome, write_outcome
 from gridpact.cases.investment import Substation
+from gridpact.cases.network import Transformer
 from gridpact.cases.summary import summarise
 from gridpact.launcher.result import gather, read_result
 from gridpact.launcher.view import show_result
@@ -118,6 +119,17 @@ def test_circuits_share_a_flow_by_their_reactances():
     assert solved.outcomes["own"].built == [Built("new", 1, 3, 30)]
     flows = {name: mw for name, mw in solved.column("flows", "p_mw").items() if mw}
     assert flows == pytest.approx({"old": 9.6, "new#1": 4.8, "new#2": 4.8, "new#3": 4.8})
+
+
+def test_only_one_transformer_replaces_another():
+    # Both together would bring all 20 MW. The cheaper alone brings 10.
+    def transformer(name, rating_mva, **columns):
+        ends = {"from_bus": "b", "to_bus": "a"}
+        return Transformer(name=name, rating_mva=rating_mva, short_circuit_percent=10, **ends, **columns)
+
+    rivals = (transformer(f"new-{cost}", 10, annual_cost=cost, replaces="old") for cost in (1, 2))
+    solved = solve(DEAR, generator("b", 99), transformer("old", 1), *rivals, load("a", 20))
+    assert (solved.cost, solved.built) == (pytest.approx(1 + 10 * 100), {"new-1": 1})
 
 
 def test_several_circuits_replace_one_line():
