@@ -44,7 +44,7 @@ class Branch:
         self.r, self.x = line.r_ohm / start.kv**2, line.x_ohm / start.kv**2
         self.z = math.hypot(self.r, self.x)
         self.shift_rad = math.radians(line.shift_deg)
-        self.taps = line.tap, line.tap
+        self.taps = line.tap_range
         self.tap_moves = self.taps[0] < self.taps[1]
         lowest, highest = start.v_min_pu / self.taps[1], start.v_max_pu / self.taps[0]
         self.most_product = highest * end.v_max_pu

@@ -1,0 +1,16 @@
+"""The checks of an operator's folder that concern the meshed AC physics."""
+
+from collections.abc import Iterator
+
+from .grid import Finding, Grid
+from .meshed import MESHED_AC_PHYSICS
+
+
+def meshed_findings(grid: Grid) -> Iterator[Finding]:
+    if grid.physics not in MESHED_AC_PHYSICS:
+        if "reactive_loss_cost_per_mvarh" in grid.settings.model_fields_set:
+            yield None, f"reactive_loss_cost_per_mvarh needs linear-ac or conic-ac, not {grid.physics}"
+        return
+    for line in grid.lines:
+        if line.in_service and line.x_ohm == 0:
+            yield line, f"x_ohm is 0, which {grid.physics} cannot use; merge the buses or give a small value"
