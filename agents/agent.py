@@ -29,6 +29,7 @@ from .agent_inputs import Planner, digest_of, planner_for, study_for, terms_of
 from .agent_log import Reporter
 from .agent_options import AgentOptions
 from .agent_ports import RecordedPorts, Recorder
+from .coordination.notes import notes_on
 from .coordination.ports import Ports
 from .handover import take_over
 from .keys import read_credentials
@@ -119,6 +120,8 @@ class _Agent:
         self.report.log(f"{self.name} plans {self.study.name} by {self.study.coordination.method}")
         for text in grid.notes:
             self.report.log(text)
+        for text in notes_on(self.study):  # a launcher shows these once, for all its agents
+            (self.report.log if self.options.handover else self.note)(text)
         if checkpoint.records:
             self.note(f"resuming from the checkpoint at {checkpoint.seconds:.1f} s")
         header = pack_header(self.study.name, self.name, self.study.coordination.method, digest(self.terms))

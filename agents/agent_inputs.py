@@ -30,7 +30,7 @@ class Planner:
 
 
 def planner_for(study: Study) -> Planner:
-    from .coordination.methods import METHODS, largest_message
+    from .coordination.methods import METHODS, largest_message, method_of
 
     def load() -> Plan:
         from .planning import plan
@@ -46,7 +46,7 @@ def planner_for(study: Study) -> Planner:
 
     if (method := study.coordination.method) not in METHODS:
         raise InputError(f"an agent cannot run the method {method!r}; it can run {', '.join(METHODS)}")
-    return Planner(METHODS[method].messages, largest_message(study), load)
+    return Planner(method_of(study.coordination).messages, largest_message(study), load)
 
 
 def study_for(options: AgentOptions) -> Study:

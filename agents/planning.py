@@ -1,6 +1,7 @@
 """One operator's whole job: build its model, take part in the method, and read off its plan."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,9 @@ from pyomo.core import ConcreteModel
 from ..cases.errors import InputError
 from ..cases.grid import Grid
 from ..cases.study import Study
-from .coordination.methods import METHODS
+from .coordination.declared import DeclaredPeers
+from .coordination.methods import method_of
+from .coordination.notes import FLOWS_ALONE, ignores_kirchhoff
 from .coordination.ports import Ports
 from .coordination.session import coordinate, settle_terms
 from .local import LocalProblem
@@ -22,10 +25,11 @@ from .solver import Budget
 
 
 def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
-    method = study.coordination.method
-    if METHODS[method].sends_costs and not grid.settings.share_costs:
+    method = method_of(study.coordination)
+    ports = replace(ports, peers=DeclaredPeers(ports.peers, method))
+    if method.sends_costs and not grid.settings.share_costs:
         raise InputError(
-            f"{grid.name}/operator.toml: share_costs = false forbids method {method!r}, "
+            f"{grid.name}/operator.toml: share_costs = false forbids method {method.name!r}, "
             "which sends cost values"
         )
     boundary = settle_terms(study, grid.name, partial(outline, study, grid), ports)
@@ -38,6 +42,9 @@ def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
 
     ending = coordinate(study, grid.name, problem, boundary, ports, grid.settings.share_costs)
     verdict = ending.verdict
+    if ignores_kirchhoff(study):  # a gap would be measured from a cost that no real plan need have
+        reason = f"{verdict.reason.removesuffix('.')}; {FLOWS_ALONE}."
+        verdict = verdict.model_copy(update={"reason": reason, "bounded": False})
     if not verdict.settled or ending.desk.settled is None:
         return Outcome(verdict.status, verdict.reason, ending.rounds)
     at_targets, at_prices, asked = ending.desk.settled

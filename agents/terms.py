@@ -15,13 +15,16 @@ def round_up(figure: float) -> float:
     return 2.0 ** math.ceil(math.log2(figure)) if figure > 0 else 0.0
 
 
-def agree_terms(study: Study, survey: Callable[[float | None], Mapping[str, Outline]]) -> Terms:
+def agree_terms(
+    study: Study, survey: Callable[[float | None], Mapping[str, Outline]], share_angles: bool = True
+) -> Terms:
     """`survey` gathers the outlines of one connected group of operators, given the reach if it is known."""
     outlines = survey(None)
     reaches = {name: _reach(study, name, outline) for name, outline in outlines.items()}
     reach_mw = sum(reaches.values())
     interfaces = [i for i in study.interfaces if i.from_operator in outlines]
-    angled = [i for i in interfaces if outlines[i.from_operator].angles and outlines[i.to_operator].angles]
+    with_angles = [name for name, outline in outlines.items() if outline.angles and share_angles]
+    angled = [i for i in interfaces if i.from_operator in with_angles and i.to_operator in with_angles]
     if angled:  # an unrated line's angle is bounded only by the reach
         outlines = survey(reach_mw)
     grids = nx.connected_components(nx.Graph((i.from_operator, i.to_operator) for i in angled))

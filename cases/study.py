@@ -40,6 +40,53 @@ class Coordination(Record):
         "When to stop with the best agreed plan so far.", None, unit="s", blank="unlimited", gt=0
     )
     round_limit: int = key("The same, counted in rounds.", 2000, ge=1)
+    share_angles: bool = key(
+        "Whether peers agree on angles as well as flows. Flows alone can understate the cost.", True
+    )
+    form: Literal["adaptive", "nested", "parallel", "peer-to-peer"] = key(
+        "The form of `atc`. All but `adaptive` are the papers' plain forms.", "adaptive"
+    )
+    alpha: float | None = key(
+        "The plain forms' first multiplier α.",
+        None,
+        unit="per MWh",
+        blank="from the opening prices",
+        gt=-1e12,
+        lt=1e12,
+    )
+    beta: float | None = key(
+        "The plain forms' first β. A mismatch costs β² times its square.",
+        None,
+        unit="√(per MW²h)",
+        blank="from the prices and sizes",
+        gt=0,
+        lt=1e6,
+    )
+    beta_growth: float | None = key(
+        "The plain forms' λ, which multiplies β at each update.", None, blank="the form's own", ge=1, le=100
+    )
+    tolerance_mw: float | None = key(
+        "The mismatch or movement that ends a paper's loop.",
+        None,
+        unit="MW",
+        blank="0.1% of the interface's size",
+        gt=0,
+    )
+    cost_tolerance: float = key(
+        "The relative change in an operator's cost that ends a parallel form.", 0.01, gt=0
+    )
+    warm_start: bool = key("Whether a parallel form starts from the dispatch with nothing built.", False)
+    penalty_per_mwh: float | None = key(
+        "The first price of a deviation under `penalty`.",
+        None,
+        unit="per MWh",
+        blank="from the opening prices",
+        gt=0,
+        lt=1e12,
+    )
+    as_printed: bool = key(
+        "Whether `lmp`, `penalty` or a parallel form follows its paper's rule uncorrected.", False
+    )
 
 
 class Study(Record):

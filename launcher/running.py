@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..agents.agent_events import Event, Note, RoundDone
+from ..agents.coordination.notes import notes_on
 from ..agents.handover import local_credentials, to_line
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
@@ -57,6 +58,8 @@ def run(
     # A pooled solve keeps no checkpoint, so it always starts afresh.
     resume = resume and not pooled
     with claimed(out, folder, public, resume=resume, overwrite=overwrite):
+        for text in notes_on(public):
+            on_note(text)
         if pooled:
             on_note(f"{method} pools the data: one process reads every operator's folder.")
             arguments = str(folder), str(out), json.dumps(chosen)

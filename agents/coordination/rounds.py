@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from ...cases.study import Study
 from ...protocol.message import ProtocolError
 from ...protocol.planning import (
-    NEEDS_ANSWER,
     Asking,
     BuildQuestions,
     Decisions,
@@ -26,7 +25,12 @@ from .book import Book, Plan, Reply
 from .curves import Tangent
 from .desk import RELAXED, Desk
 from .ports import Ports, Round
-from .routes import Routes
+from .routes import NEEDS_ANSWER, Routes
+
+_SPARE_ROUNDS = 30
+_SPARE_TIME = 0.2
+
+Reported = TypeVar("Reported", bound=Routed)
 
 
 class Stop(Exception):
@@ -77,6 +81,10 @@ class Rounds:
         self.book = Book(boundary)
         self.gap: float | None = None
         """Shown with each round, once a method has a plan and a bound."""
+        self.sparing: Callable[[], bool] = lambda: False
+        """Whether to stop short of the limits, which leaves room to agree on an exchange."""
+        self.region: Callable[[Routed], Routed | None] = lambda message: None
+        """Answers the messages of the parallel forms."""
         self._phase = "start"
 
     def ask(self, phase: str, requests: Mapping[str, Request]) -> dict[str, Reply]:
@@ -86,6 +94,23 @@ class Rounds:
         self.count += 1
         self._phase = phase
         return self._put(requests)
+
+    def poll(self, phase: str, prompts: Sequence[Routed], expected: type[Reported]) -> dict[str, Reported]:
+        """One round of a parallel form, which the caller then reports."""
+        self._check_limits()
+        self.count += 1
+        self._phase = phase
+        return self.gather(prompts, expected)
+
+    def gather(self, prompts: Sequence[Routed], expected: type[Reported]) -> dict[str, Reported]:
+        stamped = [prompt.model_copy(update={"round": self.count}) for prompt in prompts]
+        found = {}
+        for reply in self.routes.exchange(stamped, self._handle):
+            _stop_if_unable(reply)
+            if not isinstance(reply, expected):
+                raise ProtocolError(f"{reply.operator!r} sent {reply.kind!r} out of turn")
+            found[reply.operator] = reply
+        return found
 
     def solve_own(self, request: Request) -> Reply:
         """Sends nothing, and so is no round."""
@@ -127,9 +152,11 @@ class Rounds:
             if self.routes.lead != self.me:
                 self.ports.on_round(Round(message.round, message.phase, None))
             return answers
-        if isinstance(message, NEEDS_ANSWER):
+        if not isinstance(message, NEEDS_ANSWER):
+            return None
+        if (answer := self.region(message)) is None:
             raise ProtocolError(f"{self.routes.lead!r} sent {message.kind!r} out of turn")
-        return None
+        return answer
 
     def _put(self, requests: Mapping[str, Request]) -> dict[str, Reply]:
         messages = [self._message(name, request) for name, request in requests.items()]
@@ -138,8 +165,7 @@ class Rounds:
             m.operator: self.book.enter(m, answer) for m, answer in pairs if not isinstance(answer, Unable)
         }
         for _, answer in pairs:
-            if isinstance(answer, Unable):
-                raise unable(answer.operator) if answer.cause == "infeasible" else out_of_time()
+            _stop_if_unable(answer)
         return replies
 
     def _message(self, name: str, request: Request) -> Asking:
@@ -160,13 +186,21 @@ class Rounds:
         return Questions(**fields, plan=request.plan)
 
     def _check_limits(self) -> None:
-        limits, memory = self.study.coordination, self.ports.memory
+        limits, memory, sparing = self.study.coordination, self.ports.memory, self.sparing()
         if self.count + 1 >= limits.round_limit:  # the last round is kept for settling
             raise Stop("limit", f"The limit of {limits.round_limit} rounds was reached")
-        if (seconds := limits.time_limit) is not None:
+        if sparing and limits.round_limit - self.count <= min(_SPARE_ROUNDS, limits.round_limit // 2):
+            raise Stop("limit", f"The limit of {limits.round_limit} rounds was near")
+        if limits.time_limit is not None:
+            seconds = limits.time_limit * (1 - _SPARE_TIME * sparing)
             late = memory.remember(lambda: bytes([memory.seconds() >= seconds]))
             if late[0]:
-                raise out_of_time()
+                raise Stop("limit", "The time limit was near") if sparing else out_of_time()
+
+
+def _stop_if_unable(answer: Routed) -> None:
+    if isinstance(answer, Unable):
+        raise unable(answer.operator) if answer.cause == "infeasible" else out_of_time()
 
 
 def _complete(decisions: Decisions) -> bool:

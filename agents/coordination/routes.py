@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 import networkx as nx
 
 from ...cases.study import Study
+from ...protocol import parallel, planning
 from ...protocol.message import ProtocolError
-from ...protocol.planning import NEEDS_ANSWER, Routed
+from ...protocol.planning import Routed
 from .ports import Peers
+
+NEEDS_ANSWER = (*planning.NEEDS_ANSWER, *parallel.NEEDS_ANSWER)
 
 
 def group_of(study: Study, operator: str) -> list[str]:

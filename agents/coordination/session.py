@@ -13,8 +13,9 @@ from ..terms import agree_terms
 from .desk import Desk
 from .ending import stop
 from .lead import Lead, feeders_of
-from .methods import METHODS
+from .methods import method_of
 from .ports import Ports
+from .region import Region
 from .rounds import Rounds, Stop, out_of_time, unable
 from .routes import Routes, first_lead, group_of
 
@@ -44,7 +45,7 @@ def settle_terms(study: Study, me: str, outline: OwnOutline, ports: Ports) -> Bo
         return outlines
 
     if routes.lead == me:
-        terms = agree_terms(study, survey)
+        terms = agree_terms(study, survey, study.coordination.share_angles)
         feeders = feeders_of(study, group, terms.links)
         routes.exchange([_terms_for(study, terms, name, name in feeders) for name in group], lambda _: None)
         return Boundary(study, terms)
@@ -65,10 +66,11 @@ def _terms_for(study: Study, terms: Terms, name: str, is_feeder: bool) -> Terms:
 def coordinate(
     study: Study, me: str, problem: LocalProblem, boundary: Boundary, ports: Ports, shares_costs: bool
 ) -> Ending:
-    group, declared = group_of(study, me), METHODS[study.coordination.method]
+    group, declared = group_of(study, me), method_of(study.coordination)
     method = declared.load()
     desk = Desk(me, problem, boundary, costed=declared.sends_costs, compares=shares_costs)
     rounds = Rounds(study, boundary, desk, Routes(study, me, first_lead(study, group), ports.peers), ports)
+    rounds.region = Region(rounds).answer
     standing: Standing | None = None
     while True:
         said: Routed
