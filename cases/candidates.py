@@ -2,7 +2,7 @@
 
 from .fields import Record, key
 
-_RATINGS = ("p_max_mw", "power_mw", "capacity_mw", "limit_mva", "rating_mva")
+_RATINGS = ("p_max_mw", "power_mw", "capacity_mw", "limit_mva")
 """The column that rates a row, in one table or another."""
 
 

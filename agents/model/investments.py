@@ -74,12 +74,9 @@ def _add_standing(site: Site) -> None:
 
 def _order_twins(site: Site) -> None:
     """Identical candidates are built in the order listed, which spares the search their permutations."""
-    # Stations that look alike differ in the chargers that name them.
-    named = {getattr(row, "part_of", None) for row in site.stated.stations}
     twins: dict[Buildable, list[str]] = defaultdict(list)
     for row in candidates(site.stated):
-        likeness = row if row.name in named else row.model_copy(update={"name": ""})
-        twins[likeness] += circuit_names(row) or [row.name]
+        twins[row.model_copy(update={"name": ""})] += circuit_names(row) or [row.name]
     for names in twins.values():
         for first, second in pairwise(names):
             for stage in range(len(site.horizon.years)):

@@ -123,9 +123,9 @@ def test_circuits_share_a_flow_by_their_reactances():
 
 def test_only_one_transformer_replaces_another():
     # Both together would bring all 20 MW. The cheaper alone brings 10.
-    def transformer(name, rating_mva, **columns):
+    def transformer(name, limit_mva, **columns):
         ends = {"from_bus": "b", "to_bus": "a"}
-        return Transformer(name=name, rating_mva=rating_mva, short_circuit_percent=10, **ends, **columns)
+        return Transformer(name=name, limit_mva=limit_mva, short_circuit_percent=10, **ends, **columns)
 
     rivals = (transformer(f"new-{cost}", 10, annual_cost=cost, replaces="old") for cost in (1, 2))
     solved = solve(DEAR, generator("b", 99), transformer("old", 1), *rivals, load("a", 20))
