@@ -8,6 +8,18 @@ from .candidates import Asset, Sizable
 from .fields import Record, key
 
 
+def _pairs(text: object, example: str) -> object:
+    if not isinstance(text, str):
+        return text
+    try:
+        points = [(float(x), float(y)) for x, y in (point.split(":") for point in text.split())]
+    except ValueError:
+        raise ValueError(f"must be points like {example!r}") from None
+    if not all(isfinite(value) for point in points for value in point):
+        raise ValueError("must hold finite numbers")
+    return points
+
+
 class Generator(Sizable):
     bus: str = key("Where it is connected.")
     p_max_mw: float = key("Most output, before its profile.", unit="MW")
@@ -49,15 +61,7 @@ class Generator(Sizable):
     @field_validator("cost_curve", mode="before")
     @classmethod
     def _points_from_text(cls, curve: object) -> object:
-        if not isinstance(curve, str):
-            return curve
-        try:
-            points = [(float(mw), float(cost)) for mw, cost in (point.split(":") for point in curve.split())]
-        except ValueError:
-            raise ValueError("must be points like '0:0 50:900'") from None
-        if not all(isfinite(value) for point in points for value in point):
-            raise ValueError("must hold finite numbers")
-        return points
+        return _pairs(curve, "0:0 50:900")
 
 
 class Load(Asset):
@@ -66,6 +70,19 @@ class Load(Asset):
     q_mvar: float = key("Reactive demand, likewise.", 0.0, unit="Mvar")
     profile: str | None = key("The column of `profiles.csv` that scales both.", None, blank="1")
     growth: float = key("Yearly growth from the first stage: 0.02 is 2%.", 0.0, gt=-1)
+    shift_share: float = key(
+        "The most of a period's active demand that may be added or removed, by moving it within the day.",
+        0.0,
+        ge=0,
+        le=1,
+    )
+    shift_cost_per_mwh: float = key("Cost of the energy moved.", 0.0, unit="per MWh", ge=0)
+    elasticity: float | None = key(
+        "Makes the shift follow prices: at -0.2, a price 10% above the day's mean lets 2% of demand leave.",
+        None,
+        blank="fixed limits",
+        lt=0,
+    )
 
 
 class Storage(Sizable):
@@ -81,11 +98,37 @@ class Storage(Sizable):
 
 
 class Fleet(Asset):
-    pass
+    vehicles: float = key("How many vehicles it has, before growth.", ge=0)
+    vehicle_mw: float = key("The mean draw of one vehicle, before the profile.", unit="MW", ge=0)
+    profile: str | None = key("The column of `profiles.csv` that scales the draw.", None, blank="1")
+    zone: str | None = key("The zone in whose stations it charges.", None, blank="any station")
+    stage_growth: tuple[tuple[float, float], ...] = key(
+        "Points `year:growth` with spaces between. From that stage on it has `vehicles` × (1 + growth).",
+        (),
+        blank="none",
+    )
+    deviation: float = key("The standard deviation of a period's draw, as a share of its mean.", 0.0, ge=0)
+    samples: int = key("How many random draws are averaged in each period.", 1, ge=1, le=10_000)
+    seed: int = key("Seeds the random draws, together with the fleet's name.", 0, ge=0, lt=1_000_000)
+
+    @field_validator("stage_growth", mode="before")
+    @classmethod
+    def _points_from_text(cls, growth: object) -> object:
+        return _pairs(growth, "2030:0.02 2032:0.11")
 
 
 class Station(Sizable):
-    pass
+    bus: str = key("Where it is connected.")
+    power_mw: float = key("The most that its chargers draw together.", unit="MW", ge=0)
+    zone: str | None = key("The zone that it serves.", None, blank="none")
+    profile: str | None = key(
+        "The column of `profiles.csv` that scales `power_mw`: 0 is closed.", None, blank="1"
+    )
+    part_of: str | None = key(
+        "Makes the row a charger of that station, with its zone and profile. It stands only if that does.",
+        None,
+        blank="a station",
+    )
 
 
 class OperationSettings(Record):
@@ -102,6 +145,12 @@ class OperationSettings(Record):
         blank="unlimited",
         ge=0,
         le=1,
+    )
+    elasticity_tolerance: float = key(
+        "How closely elastic loads' limits must agree with the prices found, as a share of the widest limit.",
+        0.25,
+        gt=0,
+        lt=1,
     )
 
     @field_validator("renewable_capacity_share", mode="before")

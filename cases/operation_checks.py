@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .assets import Generator
+from .charging_checks import charging_findings
 from .fields import Record
 from .grid import Finding, Grid
 from .study import Study
@@ -14,6 +15,8 @@ def operation_findings(study: Study, grid: Grid) -> Iterator[Finding]:
         yield from ((unit, cause) for cause in _commitment(study, unit))
     yield from _reserve(grid, units)
     yield from _renewables(study, grid, units)
+    yield from _shifting(study, grid)
+    yield from charging_findings(study, grid)
 
 
 def _set(row: Record, *columns: str) -> list[str]:
@@ -79,6 +82,19 @@ def _renewables(study: Study, grid: Grid, units: list[Generator]) -> Iterator[Fi
         )
     if shares and not any(load.p_mw > 0 for load in grid.loads):
         yield None, "renewable_capacity_share has no effect, as this operator has no load of its own"
+
+
+def _shifting(study: Study, grid: Grid) -> Iterator[Finding]:
+    for load in grid.loads:
+        if not load.shift_share:
+            for column in _set(load, "shift_cost_per_mwh", "elasticity"):
+                yield load, f"{column} has no effect unless shift_share is above 0"
+        elif load.p_mw <= 0:
+            yield load, "shift_share needs a p_mw above 0"
+        elif _one_period_a_day(study):
+            yield load, "shift_share has no effect, as every day of study.toml has one period"
+    if _set(grid.settings, "elasticity_tolerance") and not any(load.elasticity for load in grid.loads):
+        yield None, "elasticity_tolerance has no effect, as no load has an elasticity"
 
 
 def _one_period_a_day(study: Study) -> bool:

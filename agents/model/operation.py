@@ -2,12 +2,14 @@
 
 from ...cases.grid import Grid
 from ...cases.horizon import Horizon
+from .charging import add_charging, most_charging_mw
 from .commitment import add_commitment
 from .demand import add_loads
 from .generators import add_generators
 from .ramps import add_ramps
 from .renewables import add_renewables
 from .reserve import add_reserve
+from .shifting import add_shifting, most_shifted_mw
 from .site import Site
 from .storage import add_storage
 
@@ -20,8 +22,10 @@ def add_operation(site: Site) -> None:
     add_renewables(site)
     add_storage(site)
     add_loads(site)
+    add_shifting(site)
+    add_charging(site)
 
 
 def flexible_mw(grid: Grid, horizon: Horizon) -> float:
     """The most that flexible demand can draw on top of the loads."""
-    return 0.0
+    return most_shifted_mw(grid, horizon) + most_charging_mw(grid, horizon)

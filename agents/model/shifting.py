@@ -1,0 +1,91 @@
+"""Demand response: loads that move energy within the day."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pyomo.core import quicksum, value
+
+from ...cases.grid import Grid
+from ...cases.horizon import Horizon
+from ...cases.tables import Load
+from ..outcome import Cell
+from ..program import Floats
+from .demand import load_factor
+from .site import Duals, Report, Site
+
+
+def days_of(horizon: Horizon) -> list[slice]:
+    """The periods of each day of each stage."""
+    firsts = ((t, period) for t, period in enumerate(horizon.periods) if period.number == 1)
+    return [slice(t, period.previous + 1) for t, period in firsts]
+
+
+def elastic_shares(load: Load, prices: Floats, hours: Floats) -> Floats:
+    """By period of a day, the share of its demand that the load may add; a negative one may be removed."""
+    # The mean magnitude is the mean unless a price is negative, and then it keeps dear periods dear.
+    level = np.average(np.abs(prices), weights=hours)
+    dearness = (prices - np.average(prices, weights=hours)) / (level or 1.0)
+    return np.asarray(np.clip((load.elasticity or 0.0) * dearness, -load.shift_share, load.shift_share))
+
+
+def shift_limits_mw(grid: Grid, horizon: Horizon, load: Load) -> tuple[Floats, Floats]:
+    """By period, the most that may be added and the most that may be removed."""
+    demand_mw = _demand_mw(grid, horizon, load)
+    if load.elasticity is None or load.bus not in grid.expected_prices:
+        return load.shift_share * demand_mw, load.shift_share * demand_mw
+    prices, hours = np.array(grid.expected_prices[load.bus]), np.array([p.hours for p in horizon.periods])
+    shares = np.concatenate([elastic_shares(load, prices[day], hours[day]) for day in days_of(horizon)])
+    return np.maximum(shares, 0.0) * demand_mw, np.maximum(-shares, 0.0) * demand_mw
+
+
+def most_shifted_mw(grid: Grid, horizon: Horizon) -> float:
+    """It holds at any prices."""
+    loads = (load for load in grid.loads if load.shift_share)
+    return float(sum(load.shift_share * _demand_mw(grid, horizon, load).max() for load in loads))
+
+
+def price_per_mwh(site: Site, dual: Duals, bus: str, t: int) -> float:
+    return dual(site.block.balance_mw[bus, t]) / site.horizon.periods[t].weight
+
+
+def add_shifting(site: Site) -> None:
+    """Each day, a load takes back the energy that it gives up."""
+    grid = site.grid
+    loads = [load for load in grid.loads if load.shift_share]
+    if not loads:
+        return
+    added_mw, removed_mw = (
+        site.variable(name, (load.name for load in loads), lower=0) for name in ("added_mw", "removed_mw")
+    )
+    rules = site.constraints("shift_rules")
+    for load in loads:
+        demand_mw = _demand_mw(grid, site.horizon, load).tolist()
+        most_added, most_removed = (mw.tolist() for mw in shift_limits_mw(grid, site.horizon, load))
+        for t, _ in site.periods:
+            key = load.name, t
+            added_mw[key].setub(most_added[t])
+            removed_mw[key].setub(most_removed[t])
+            site.active.add(load.bus, t, removed_mw[key] - added_mw[key], -most_added[t], most_removed[t])
+            if load.shift_cost_per_mwh:
+                site.charge("demand response", t, load.shift_cost_per_mwh * removed_mw[key])
+            if key in site.block.shed_mw:  # what has moved away cannot also be shed
+                rules.add(site.block.shed_mw[key] + removed_mw[key] <= demand_mw[t])
+        for day in days_of(site.horizon):
+            moved = (
+                p.hours * (added_mw[load.name, t] - removed_mw[load.name, t]) for t, p in site.periods[day]
+            )
+            rules.add(quicksum(moved) == 0)
+
+    def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
+        for load in loads:
+            added, removed = added_mw[load.name, t], removed_mw[load.name, t]
+            expected = grid.expected_prices.get(load.bus) if load.elasticity else None
+            prices = expected[t] if expected else None, price_per_mwh(site, dual, load.bus, t)
+            yield load.name, load.bus, value(added - removed), added.ub, removed.ub, *prices
+
+    columns = "shift_mw", "max_added_mw", "max_removed_mw", "expected_price_per_mwh", "price_per_mwh"
+    site.reports.append(Report("demand_response", ("load", "bus", *columns), rows))
+
+
+def _demand_mw(grid: Grid, horizon: Horizon, load: Load) -> Floats:
+    return load.p_mw * np.array([load_factor(grid, horizon, load, period) for period in horizon.periods])
