@@ -21,11 +21,14 @@ from .search import choose_own_plan, clear_plans, search
 
 _WORTHWHILE = 50
 """Haggling is skipped if building candidates in part would save less than this many gaps."""
+_PEER_VALUES = 20
+"""A relaxed plan links all periods, and cuts learn a peer's curve only in this few boundary values."""
 
 
 def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
     """Returns nothing if there is too little to gain."""
-    deciding = {name: [RELAXED] for name in lead.others if name not in lead.fixed}
+    small = [name for name in lead.peers if len(lead.boundary.entries(name)) <= _PEER_VALUES]
+    deciding = {name: [RELAXED] for name in (*small, *lead.feeders) if name not in lead.fixed}
     if not (names := list(_menus(lead, deal, deciding))):
         return None
     start = clear_plans(lead, deal, "clear", gap / 4)
@@ -49,15 +52,14 @@ def _other_terms(lead: Lead, guide: Deal, deal: Deal, names: list[str]) -> Itera
 
     Its prices leave the marginal candidates just paying, so a small change flips exactly those.
     """
-    boundary, typical = lead.boundary, lead.typical_price(guide.prices)
+    typical, power = lead.typical_price(guide.prices), lead.boundary.is_power
     yield {name: lead.firm(name, guide.targets) for name in names}
-    scarcity = boundary.is_power * np.maximum(guide.prices - 1.5 * typical, 0.0)
-    changes = [share * boundary.is_power * guide.prices for share in (0, -0.1, 0.1)]
-    if scarcity.any():
-        changes += [share * scarcity for share in (-1, -0.5, 1)]
+    # A peer that took prices alone would trade to its limits.
     weights = 10 * typical / lead.rounds.sizes
-    for terms in (*(replace(guide, prices=guide.prices + change) for change in changes), deal):
-        # A peer that took prices alone would trade to its limits.
+    scarcity = power * np.maximum(guide.prices - 1.5 * typical, 0.0)
+    change = scarcity if scarcity.any() else 0.1 * power * guide.prices
+    shifted = (replace(guide, prices=guide.prices + way * change) for way in (0, -1, 1))
+    for terms in (*shifted, deal):
         yield {name: lead.at_prices(name, terms, None if name in lead.feeders else weights) for name in names}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..program import Floats, Indices, Rows
+from ..solver import Infeasible
 from .book import BOUNDS, DISCLOSED, Plan
 from .desk import RELAXED
 from .lead import Lead
@@ -170,7 +171,10 @@ class Master:
         prices = np.zeros_like(exchanges)
         for index, exchange in enumerate(np.clip(exchanges, lower, upper)):
             solver.set_bounds(columns, exchange, exchange)
-            prices[index] = solver.solve().reduced_costs[columns] / boundary.weight[entries]
+            try:
+                prices[index] = solver.solve().reduced_costs[columns] / boundary.weight[entries]
+            except Infeasible:  # beyond a limit that the lead keeps on the interface itself
+                prices[index] = np.sign(exchanges[-1] - exchanges[0]) * self._lead.pricing.shortfall_per_mwh
         solver.set_bounds(columns, lower, upper)
         solver.set_row_bounds(self._links[name], 0, 0)
         return prices

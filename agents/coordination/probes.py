@@ -9,7 +9,7 @@ from .book import DISCLOSED
 from .lead import Deal, Lead
 from .rounds import Request, question
 
-_PROBED_PERIODS = 16
+_PROBED_PERIODS = 12
 
 
 def introduce(lead: Lead, deal: Deal) -> None:
@@ -36,7 +36,7 @@ def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
     by_payment = np.argsort(-np.abs(paid * deal.targets[entries]), kind="stable")
     for entry in by_payment[power[by_payment]][:_PROBED_PERIODS]:
         alone = np.arange(len(paid)) == entry
-        prices += [np.where(alone, raised * factor, paid) for factor in (2, 4, 16, 256)]
+        prices += [np.where(alone, raised * factor, paid) for factor in (3, 64)]
     return [question(deal.targets[entries], np.clip(p, -highest, highest)) for p in prices]
 
 
