@@ -88,4 +88,4 @@ def add_shifting(site: Site) -> None:
 
 
 def _demand_mw(grid: Grid, horizon: Horizon, load: Load) -> Floats:
-    return load.p_mw * np.array([load_factor(grid, horizon, load, period) for period in horizon.periods])
+    return np.array([load.p_mw * load_factor(grid, horizon, load, period) for period in horizon.periods])
