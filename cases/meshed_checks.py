@@ -14,3 +14,5 @@ def meshed_findings(grid: Grid) -> Iterator[Finding]:
     for line in grid.lines:
         if line.in_service and line.x_ohm == 0:
             yield line, f"x_ohm is 0, which {grid.physics} cannot use; merge the buses or give a small value"
+        if line.in_service and line.r_ohm < 0:
+            yield line, f"r_ohm is negative, so under {grid.physics} the line would make power from nothing"

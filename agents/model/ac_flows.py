@@ -1,46 +1,21 @@
 """What `linear-ac` and `conic-ac` share: voltages, flows and losses on a meshed grid."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Var, quicksum, value
+from pyomo.core import Var, value
 
 from ..boundary import Quantity
-from ..outcome import Cell
-from ..program import Floats
 from .ac_cuts import first_tangents, loss_separator, rating_separator
-from .branches import PERCENT, Branch, branches
+from .ac_tables import report_lines
+from .branches import PERCENT, Branch, State, branches
 from .interfaces import held_at_nominal, shared_at
 from .lines import Lines
-from .site import Expression, Report, Site
+from .site import Expression, Site
 from .tables import report_flows
-
-_TIGHT_MVA, _TIGHT_SHARE = 1e-4, 1e-3
-"""A loss counts as true while it exceeds the flow's by less than this much, or this share."""
-
-
-@dataclass(frozen=True)
-class State:
-    """One line in one period. While it is out of service every variable here is 0."""
-
-    branch: Branch
-    t: int
-    status: Expression
-    variables: Sequence[Any]
-    strained: bool
-    """Whether a tap, a shift or the voltage limits may drive a flow that no failed balance can stop."""
-
-    def of(self, form: Floats) -> Expression:
-        return quicksum(c * v for c, v in zip(form.tolist(), self.variables, strict=True) if c)
-
-    def give(self, site: Site, what: str) -> Expression:
-        """By how many MW an equation of this line may fail."""
-        label = f"match the {what} across line {self.branch.line.name!r}"
-        return site.slack(label, self.t) - site.slack(label, self.t) if self.strained else 0
 
 
 def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
@@ -74,7 +49,7 @@ def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
                 partial(separator, [s.branch for s in among], [v for s in among for v in s.variables])
             )
     report_flows(site, lines)
-    _report_losses(site, states)
+    report_lines(site, states)
     return states
 
 
@@ -155,29 +130,3 @@ class _Ends:
             self._rows.add(part >= v2.lb * share)
             self._rows.add(part <= v2.ub * share)
         return seen
-
-
-def _report_losses(site: Site, states: list[State]) -> None:
-    by_period: dict[int, list[State]] = {t: [] for t, _ in site.periods}
-    for state in states:
-        by_period[state.t].append(state)
-
-    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
-        for state in by_period[t]:
-            if value(state.status) > 0.5:
-                branch, forms = state.branch, state.branch.forms
-                p, q, v2, loss = (
-                    value(state.of(form))
-                    for form in (
-                        forms.sent_mw,
-                        forms.series_mvar,
-                        forms.v2_from,
-                        forms.loss_of_mw + forms.loss_of_mvar,
-                    )
-                )
-                excess = max(loss - branch.z * (p * p + q * q) / v2, 0.0) if v2 > 0 else loss
-                tight = excess <= max(_TIGHT_MVA, _TIGHT_SHARE * loss)
-                parts = loss * branch.r / branch.z, loss * branch.x / branch.z
-                yield branch.line.name, *parts, excess, "true" if tight else "false"
-
-    site.reports.append(Report("losses", ("line", "loss_mw", "loss_mvar", "excess_mva", "tight"), rows))

@@ -1,14 +1,18 @@
 """A line's AC equations, as linear forms in the six variables that hold its state."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core import quicksum
 
 from ...cases.grid import Grid
 from ...cases.tables import Bus, Line
 from ..program import Floats
 from .lines import Lines
+from .site import Expression, Site
 
 PERCENT = 100.0
 """Squared voltages are held in percent, so that the solver's tolerance is fine enough."""
@@ -93,6 +97,26 @@ class Branch:
             sine=self.x * p - self.r * series_mvar,
             cosine=v2_from - self.r * p - self.x * series_mvar,
         )
+
+
+@dataclass(frozen=True)
+class State:
+    """One line in one period. While it is out of service every variable here is 0."""
+
+    branch: Branch
+    t: int
+    status: Expression
+    variables: Sequence[Any]
+    strained: bool
+    """Whether a tap, a shift or the voltage limits may drive a flow that no failed balance can stop."""
+
+    def of(self, form: Floats) -> Expression:
+        return quicksum(c * v for c, v in zip(form.tolist(), self.variables, strict=True) if c)
+
+    def give(self, site: Site, what: str) -> Expression:
+        """By how many MW an equation of this line may fail."""
+        label = f"match the {what} across line {self.branch.line.name!r}"
+        return site.slack(label, self.t) - site.slack(label, self.t) if self.strained else 0
 
 
 def branches(grid: Grid, lines: Lines) -> dict[str, Branch]:

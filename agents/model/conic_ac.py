@@ -4,7 +4,8 @@ import cmath
 import math
 from collections import defaultdict
 
-from .ac_flows import State, add_ac_flows, voltage_pu
+from .ac_flows import add_ac_flows, voltage_pu
+from .branches import State
 from .lines import Corridor, Lines, corridor
 from .site import Site
 from .tables import report_voltages

@@ -67,11 +67,12 @@ def test_a_tap_changer_lifts_the_voltage_as_far_as_it_goes(physics):
     # The two-bus line is 6 MVA at 6 √5 % with 6 % resistive. From 0.95 p.u., only the lowest tap gives the
     # 1 p.u. that keeps b above 0.9; a higher voltage would lose less, were it allowed.
     def solved(**taps):
-        sizes = {"rating_mva": 6, "short_circuit_percent": 6 * math.sqrt(5), "resistive_percent": 6}
+        sizes = {"limit_mva": 6, "short_circuit_percent": 6 * math.sqrt(5), "resistive_percent": 6}
         unit = Transformer(name="t", from_bus="a", to_bus="b", **sizes, **taps)
         return Solved(meshed(*held("a", 0.95), unit, load("b", 3.75, 2.5), physics=physics))
 
-    assert solved(tap_min=0.95, tap_max=1.05).cost == approx(40, rel=1e-4)
+    moved = solved(tap_min=0.95, tap_max=1.05)
+    assert (moved.cost, moved.column("taps", "tap")) == (approx(40, rel=1e-4), approx({"t": 0.95}))
     assert solved().status == "infeasible"
 
 
@@ -81,7 +82,7 @@ def triangle(**direct):
 
 
 def test_flow_round_a_loop_follows_the_reactances_and_the_shift():
-    # The direct line has half the other path's reactance. A shift of 0.03 rad drives 0.03 / 0.03 = 1 MW round.
+    # The direct line has half the other path's reactance. A shift of 0.03 rad drives 0.03 / 0.03 = 1 MW.
     assert tight(*triangle()).column("flows", "p_mw") == approx({"a-b": 3, "b-c": 3, "a-c": 6})
     shifted = tight(*triangle(shift_deg=math.degrees(0.03)))
     assert shifted.column("flows", "p_mw") == approx({"a-b": 4, "b-c": 4, "a-c": 5})
@@ -142,7 +143,7 @@ def test_an_unbuilt_line_ties_nothing_and_gives_no_charging(physics):
 
 @both
 def test_a_replacement_is_built_for_the_voltage(physics):
-    # The old line would drop v² by more than 2 × (0.02 × 3.75 + 0.04 × 2.5) = 0.35. The new one is that above.
+    # The old line would drop v² by more than 2 × (0.02 × 3.75 + 0.04 × 2.5) = 0.35. The new one is as above.
     new = line("a", "b", 2, r_ohm=1, name="new", annual_cost=7, replaces="a-b")
     solved = Solved(
         meshed(*held("a"), line("a", "b", 4, r_ohm=2), new, load("b", 3.75, 2.5), physics=physics)
@@ -169,6 +170,7 @@ def test_a_loss_that_no_flow_causes_is_reported(physics):
     solved = Solved(meshed(*source, line("b", "a", math.sqrt(3) / 2, r_ohm=0.5), physics=physics))
     assert solved.column("losses", "excess_mva") == approx({"b-a": 2 - 0.04})
     assert solved.column("losses", "tight") == {"b-a": "false"}
+    assert "1.96 MVA" in solved.outcomes["tso"].tables["notes"].rows[0][-1]
 
 
 def test_a_cost_on_reactive_losses_stops_the_line_from_absorbing():
@@ -187,3 +189,5 @@ def test_input_that_the_physics_cannot_use_is_named():
     assert row is None and "reactive_loss_cost_per_mvarh" in cause
     ((row, cause),) = meshed_findings(meshed(line("a", "b", 0, r_ohm=1)))
     assert row.name == "a-b" and "x_ohm is 0" in cause
+    ((row, cause),) = meshed_findings(meshed(line("a", "b", r_ohm=-1)))
+    assert row.name == "a-b" and "r_ohm is negative" in cause
