@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .agents.outcome import Built as Built
     from .agents.results import OperatorResult as OperatorResult
+    from .cases.calendars import ProfileFit as ProfileFit
     from .cases.errors import InputError as InputError
     from .launcher.checking import Check as Check
     from .launcher.checking import OperatorCheck as OperatorCheck
     from .launcher.checking import check as check
+    from .launcher.clustering import Clustering as Clustering
+    from .launcher.clustering import apply_calendar as apply_calendar
+    from .launcher.clustering import cluster as cluster
     from .launcher.commands import copy_study as copy_study
     from .launcher.commands import make_keys as make_keys
     from .launcher.commands import run_agent as run_agent
@@ -37,8 +41,10 @@ __version__ = "0.1.0"
 _HOMES = {
     ".agents.outcome": ("Built",),
     ".agents.results": ("OperatorResult",),
+    ".cases.calendars": ("ProfileFit",),
     ".cases.errors": ("InputError",),
     ".launcher.checking": ("Check", "OperatorCheck", "check"),
+    ".launcher.clustering": ("Clustering", "apply_calendar", "cluster"),
     ".launcher.commands": ("copy_study", "make_keys", "run_agent", "split", "studies"),
     ".launcher.comparing": ("compare",),
     ".launcher.comparison": ("ComparedOperator", "ComparedRun", "Comparison", "PlanDifference"),

@@ -1,14 +1,18 @@
-"""The only file that knows the solver: a program that is built once, changed in bulk and solved warm."""
+"""The only file that knows HiGHS: a program that is built once, changed in bulk and solved warm.
+
+HiGHS holds the program even where an `Engine` solves it, so no other solver can miss a change.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .duality import rows_of_entries
 from .program import Floats, Indices, Program, Rows
 
 _Status = highspy.HighsModelStatus
@@ -66,11 +70,39 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Goal:
+    """When an integer search may stop, and the whole values that it starts from."""
+
+    gap: float = 0.0
+    absolute_gap: float = 0.0
+    seconds: float = math.inf
+    start: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Engine:
+    """What solves the programs. HiGHS does whatever is `None`."""
+
+    name: str = "HiGHS"
+    solve: Callable[[Program], Solution] | None = None
+    search: Callable[[Program, Goal], Choice] | None = None
+    """Its values, like the goal's start, are those of the integer columns in ascending order."""
+    highs_options: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Budget:
-    """How an integer search meets the clock and the checkpoint."""
+    """How an integer search meets the clock and the checkpoint, and which solver works."""
 
     seconds_left: Callable[[], float] = lambda: math.inf
     remember: Callable[[Callable[[], bytes]], bytes] = lambda compute: compute()
+    engine: Engine = field(default_factory=Engine)
+
+
+def highs_takes(option: str, value: str) -> bool:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return bool(highs.setOptionValue(option, value) != highspy.HighsStatus.kError)
 
 
 def _ints(indices: ArrayLike) -> np.ndarray[tuple[int], np.dtype[np.int32]]:
@@ -82,10 +114,10 @@ def _spread(values: ArrayLike, like: ArrayLike) -> Floats:
 
 
 class Solver:
-    """Costs go in and come out in the caller's money; HiGHS sees them divided by `cost_unit`."""
+    """Costs go in and come out in the caller's money; the solver sees them divided by `cost_unit`."""
 
     def __init__(self, program: Program, cost_unit: float, budget: Budget) -> None:
-        self._unit, self._budget = cost_unit, budget
+        self._unit, self._budget, self._engine = cost_unit, budget, budget.engine
         self._lazy, self._lazy_taken = program.lazy, 0
         self._highs = self._new()
         self._highs.changeObjectiveOffset(program.constant / cost_unit)
@@ -129,6 +161,13 @@ class Solver:
         """The optimum with every column continuous, and no lazy row violated."""
         while True:
             self._take_lazy_rows()
+            if self._engine.solve:
+                other, unit = self._engine.solve(self._program()), self._unit
+                if self._lazy.separate(other.values):
+                    continue
+                return Solution(
+                    other.values, other.duals * unit, other.reduced_costs * unit, other.objective * unit
+                )
             self._run_lp()
             found = self._highs.getSolution()
             values = np.array(found.col_value)
@@ -145,9 +184,10 @@ class Solver:
             relaxed = self.solve()
             if not len(columns):
                 return Choice(np.empty(0), relaxed.objective, relaxed.objective)
+        search = self._search_elsewhere if self._engine.search else self._search
         while True:
             self._take_lazy_rows()
-            record = self._budget.remember(partial(self._search, columns, gap, absolute_gap, start))
+            record = self._budget.remember(partial(search, columns, gap, absolute_gap, start))
             objective, bound, *values = np.frombuffer(record, dtype="<f8")
             if objective == math.inf:
                 raise Infeasible if bound == math.inf else OutOfTime
@@ -169,7 +209,7 @@ class Solver:
             return self.solve().objective
         except Infeasible:
             if len(self._lazy.found) == known:
-                raise SolverError("HiGHS chose a plan that it then found infeasible") from None
+                raise SolverError(f"{self._engine.name} chose a plan that then proved infeasible") from None
             return math.inf
         finally:
             self.set_bounds(columns, lower, upper)
@@ -182,7 +222,8 @@ class Solver:
             highs.changeColsIntegrality(len(columns), _ints(columns), np.ones(len(columns), np.uint8))
             limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap / self._unit}
             seconds = max(self._budget.seconds_left(), 0.0)
-            for option, value in {**_MILP_OPTIONS, **limits, **retry, "time_limit": seconds}.items():
+            options = {**_MILP_OPTIONS, **self._engine.highs_options, **limits, **retry}
+            for option, value in {**options, "time_limit": seconds}.items():
                 highs.setOptionValue(option, value)
             if start is not None:
                 highs.setSolution(len(columns), _ints(columns), start)
@@ -197,6 +238,35 @@ class Solver:
             if status in _NO_SOLUTION and retry.get("presolve") == "off":
                 return np.array([math.inf, math.inf], dtype="<f8").tobytes()
         raise SolverError(f"HiGHS ended an integer search with '{highs.modelStatusToString(status)}'")
+
+    def _search_elsewhere(
+        self, columns: Indices, gap: float, absolute_gap: float, start: Floats | None
+    ) -> bytes:
+        assert self._engine.search
+        program, order = self._program(), np.argsort(columns)
+        program = replace(program, integer=np.isin(np.arange(len(program.cost)), columns))
+        first = None if start is None else start[order]
+        goal = Goal(gap, absolute_gap / self._unit, self._budget.seconds_left(), first)
+        try:
+            choice = self._engine.search(program, goal)
+        except Infeasible:
+            return np.array([math.inf, math.inf], dtype="<f8").tobytes()
+        except OutOfTime:
+            return np.array([math.inf, -math.inf], dtype="<f8").tobytes()
+        figures = np.array([choice.objective, choice.bound]) * self._unit
+        return np.concatenate([figures, choice.values[np.argsort(order)]]).astype("<f8").tobytes()
+
+    def _program(self) -> Program:
+        """As it stands now, with every column continuous."""
+        model = self._highs.getLp()
+        matrix = model.a_matrix_
+        start = np.array(matrix.start_, dtype=np.intp)
+        outer = np.repeat(np.arange(len(start) - 1), np.diff(start))
+        inner, value = np.array(matrix.index_, dtype=np.intp), np.array(matrix.value_, dtype=float)
+        row, column = (inner, outer) if matrix.format_ == highspy.MatrixFormat.kColwise else (outer, inner)
+        rows = rows_of_entries(row, column, value, model.row_lower_, model.row_upper_)
+        cost, lower, upper = np.array([model.col_cost_, model.col_lower_, model.col_upper_], dtype=float)
+        return Program(cost, lower, upper, np.zeros(len(cost), dtype=bool), rows, model.offset_)
 
     def _run_lp(self) -> None:
         """A warm start or presolve can end in a wrong status, so only an optimum is believed at once."""
@@ -215,7 +285,7 @@ class Solver:
             self._highs.run()
             statuses.append(self._highs.getModelStatus())
             for option in options:
-                self._highs.setOptionValue(option, "choose")
+                self._highs.setOptionValue(option, self._engine.highs_options.get(option, "choose"))
         if statuses[-1] in _NO_SOLUTION:
             raise Infeasible
         if statuses[-1] != _Status.kOptimal:
@@ -230,6 +300,8 @@ class Solver:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
+        for option, value in self._engine.highs_options.items():
+            highs.setOptionValue(option, value)
         return highs
 
     @staticmethod

@@ -230,6 +230,54 @@ def split(
 
 
 @app.command()
+def cluster(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A study's folder.")],
+    hourly: Annotated[
+        list[Path], Argument(metavar="HOURLY...", help="CSV files with a row for each hour of a year.")
+    ],
+    days: Annotated[int | None, Option(metavar="N", help="Make N days by fuzzy C-means.")] = None,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="Cut the year, or each of --days, into N chronological periods.")
+    ] = None,
+    peak: Annotated[
+        list[str] | None,
+        Option(metavar="SERIES", help="Keep this series' peak. Repeatable. Default: every one's."),
+    ] = None,
+    no_peak: Annotated[bool, Option("--no-peak", help="Keep no peak.")] = False,
+    fuzziness: Annotated[
+        float | None, Option(metavar="M", help="The exponent of C-means. Default: 1.2.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The seed of C-means. Default: 0.")] = None,
+    operator: Annotated[
+        str | None, Option(metavar="NAME", help="Apply the calendar: write this operator's profiles.csv.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Build a calendar of weighted periods from shared series, or apply it to one operator's profiles."""
+    from . import cluster_view, clustering
+
+    if peak and no_peak:
+        raise InputError("--peak keeps a peak and --no-peak keeps none; choose one")
+    if operator is None:
+        peaks = [] if no_peak else peak or None
+        found = clustering.cluster(
+            study,
+            hourly,
+            days=days,
+            periods=periods,
+            peaks=peaks,
+            fuzziness=fuzziness,
+            seed=seed,
+            overwrite=overwrite,
+        )
+    elif peak or no_peak or {days, periods, fuzziness, seed} != {None}:
+        raise InputError("--operator applies the calendar as it is; build it first, without --operator")
+    else:
+        found = clustering.apply_calendar(study, operator, hourly, overwrite=overwrite)
+    cluster_view.show_clustering(found)
+
+
+@app.command()
 def studies(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The study to copy.")] = None,
     out: Annotated[Path | None, Option(metavar="STUDY", help="A new or empty folder for the copy.")] = None,

@@ -1,0 +1,1 @@
+"""Solvers other than the built-in HiGHS, reached through Pyomo."""
