@@ -16,7 +16,7 @@ def branches(grid: Grid) -> list[Line]:
 
 
 def _as_line(row: Transformer, kv: float) -> Line:
-    ohm_per_percent = kv**2 / row.rating_mva / 100
+    ohm_per_percent = kv**2 / row.limit_mva / 100
     return Line(
         **{
             column: getattr(row, column)
@@ -24,5 +24,5 @@ def _as_line(row: Transformer, kv: float) -> Line:
         },
         r_ohm=ohm_per_percent * row.resistive_percent,
         x_ohm=ohm_per_percent * math.sqrt(row.short_circuit_percent**2 - row.resistive_percent**2),
-        limit_mva=row.rating_mva,
+        limit_mva=row.limit_mva,
     )

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
-import networkx as nx
-
 from .faults import Faults, suggestion
 from .grid import RADIAL_PHYSICS, SETTINGS_FILE, Finding, Grid
 from .investment_checks import investment_findings
+from .network import Capacitor, Transformer
+from .network_checks import network_findings, unreachable_buses, unsound_replacements
 from .operation_checks import operation_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
@@ -46,7 +46,7 @@ def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> No
         _repeated_names(grid.buses, origins),
         _repeated_names(grid.assets, origins),
         _reversed_ranges(grid),
-        _impossible_lines(grid),
+        network_findings(study, grid),
         _unsound_cost_curves(grid),
         _profiles_below_minimum(study, grid),
         investment_findings(study, grid),
@@ -55,11 +55,13 @@ def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> No
     if "buses.csv" not in origins.damaged:
         checks.append(_unknown_buses(grid))
     if "lines.csv" not in origins.damaged:
-        checks.append(_unsound_replacements(grid))
+        checks.append(unsound_replacements(grid.lines, "line"))
+    if "transformers.csv" not in origins.damaged:
+        checks.append(unsound_replacements(grid.transformers, "transformer"))
     if PROFILES_FILE not in origins.damaged:
         checks.append(_unknown_profiles(grid))
-    if grid.physics in RADIAL_PHYSICS:
-        checks.append(_loops(grid))
+    if not origins.damaged:
+        checks.append(unreachable_buses(study, grid))
     for check in checks:
         for row, cause in check:
             faults.add(origins.folder / SETTINGS_FILE if row is None else origins.of(row), cause)
@@ -75,7 +77,10 @@ def _repeated_names(rows: Iterable[Bus | Asset], origins: Origins) -> Iterator[F
 
 
 def _reversed_ranges(grid: Grid) -> Iterator[Finding]:
-    rows: list[Bus | Asset] = [*grid.buses, *_in_service(grid), *(g for g in grid.generators if g.in_service)]
+    rows: list[Bus | Asset] = [
+        *grid.buses,
+        *(row for table in (grid.lines, grid.generators) for row in table if row.is_usable),
+    ]
     for row in rows:
         for least, most in _RANGES[type(row)]:
             low, high = getattr(row, least), getattr(row, most)
@@ -85,10 +90,14 @@ def _reversed_ranges(grid: Grid) -> Iterator[Finding]:
 
 def _unknown_buses(grid: Grid) -> Iterator[Finding]:
     buses = dict.fromkeys(bus.name for bus in grid.buses)
-    at_one_bus: list[Generator | Load | Storage] = [*grid.generators, *grid.loads, *grid.storage]
-    references: list[tuple[Asset, str]] = [
-        (line, end) for line in grid.lines for end in ("from_bus", "to_bus")
+    at_one_bus: list[Generator | Load | Storage | Capacitor] = [
+        *grid.generators,
+        *grid.loads,
+        *grid.storage,
+        *grid.capacitors,
     ]
+    at_two: list[Line | Transformer] = [*grid.lines, *grid.transformers]
+    references: list[tuple[Asset, str]] = [(row, end) for row in at_two for end in ("from_bus", "to_bus")]
     references += [(row, "bus") for row in at_one_bus]
     for row, column in references:
         name = getattr(row, column)
@@ -119,28 +128,6 @@ def _profiles_below_minimum(study: Study, grid: Grid) -> Iterator[Finding]:
                 )
 
 
-def _impossible_lines(grid: Grid) -> Iterator[Finding]:
-    for line in _in_service(grid):
-        if line.from_bus == line.to_bus:
-            yield line, f"from_bus and to_bus are both {line.to_bus!r}"
-        if grid.physics == "dc" and line.x_ohm == 0:
-            yield line, "x_ohm is 0, and dc physics divides by it; merge the two buses or give a small value"
-
-
-def _unsound_replacements(grid: Grid) -> Iterator[Finding]:
-    lines = {line.name: line for line in grid.lines}
-    for line in grid.lines:
-        if line.replaces is None:
-            continue
-        if line.annual_cost is None:
-            yield line, "replaces is set but annual_cost is blank; only a candidate can replace a line"
-        elif line.replaces not in lines:
-            hint = suggestion(line.replaces, (name for name, row in lines.items() if row.annual_cost is None))
-            yield line, f"replaces {line.replaces!r}, which is not a line{hint}"
-        elif lines[line.replaces].annual_cost is not None:
-            yield line, f"replaces {line.replaces!r}, which is a candidate and not an existing line"
-
-
 def _unsound_cost_curves(grid: Grid) -> Iterator[Finding]:
     for unit in grid.generators:
         if not unit.in_service:
@@ -158,24 +145,6 @@ def _unsound_cost_curves(grid: Grid) -> Iterator[Finding]:
                     break
 
 
-def _loops(grid: Grid) -> Iterator[Finding]:
-    forest, joined = nx.Graph(), nx.utils.UnionFind()
-    for line in _in_service(grid):
-        start, end = line.from_bus, line.to_bus
-        if line.annual_cost is not None or start == end:
-            continue
-        if joined[start] == joined[end]:
-            others = [forest.edges[step]["name"] for step in pairwise(nx.shortest_path(forest, start, end))]
-            yield (
-                line,
-                f"closes a loop with {', '.join(map(repr, others))}, but lindistflow needs a radial network; "
-                "set in_service to false on the line that is open",
-            )
-        else:
-            joined.union(start, end)
-            forest.add_edge(start, end, name=line.name)
-
-
 def _unsound_interfaces(study: Study, grid: Grid, all_buses_read: bool) -> Iterator[str]:
     own = {interface.name: interface for interface in study.interfaces_of(grid.name)}
     buses = {bus.name: bus for bus in grid.buses}
@@ -189,17 +158,14 @@ def _unsound_interfaces(study: Study, grid: Grid, all_buses_read: bool) -> Itera
             if all_buses_read:
                 hint = suggestion(bus_name, buses)
                 yield f"{name} = {bus_name!r} is not one of this operator's buses{hint}"
-        elif grid.physics == "lindistflow":
+        elif grid.physics in RADIAL_PHYSICS:
             interface, bus = own[name], buses[bus_name]
             peer = interface.to_operator if interface.from_operator == grid.name else interface.from_operator
             # The peer's physics is private. Two DSOs agree on voltage by default, and then v_pu is unused.
             held = study.operator(peer).role == "tso" or "v_pu" in interface.model_fields_set
-            if held and not bus.v_min_pu <= interface.v_pu <= bus.v_max_pu:
+            taps = grid.settings.substation_taps.get(name) or (1.0,)
+            if held and not bus.v_min_pu * min(taps) <= interface.v_pu <= bus.v_max_pu * max(taps):
                 yield (
                     f"study.toml holds {name!r} at v_pu = {interface.v_pu:g}, outside the limits of "
                     f"bus {bus_name!r} ({bus.v_min_pu:g} to {bus.v_max_pu:g})"
                 )
-
-
-def _in_service(grid: Grid) -> list[Line]:
-    return [line for line in grid.lines if line.in_service]

@@ -63,7 +63,7 @@ class Line(Branch):
 class Transformer(Branch):
     from_bus: str = key("The side with the taps, where positive flow starts.")
     to_bus: str = key("The other side. The two buses' `kv` give the nominal ratio.")
-    rating_mva: float = key("Rated power, which is also its limit.", unit="MVA", gt=0)
+    limit_mva: float = key("Rated power, to which the percentages refer.", unit="MVA", gt=0)
     short_circuit_percent: float = key("Short-circuit voltage.", unit="%", gt=0, lt=100)
     resistive_percent: float = key("The resistive part of the short-circuit voltage.", 0.0, unit="%", ge=0)
     replaces: str | None = key(

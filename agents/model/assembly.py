@@ -5,21 +5,26 @@ from pyomo.core import Block
 from ...cases.grid import Grid
 from ..boundary import Boundary
 from .balance import add_balances
+from .capacitors import add_capacitors
 from .interfaces import add_interfaces
 from .investments import add_investments
 from .lindistflow import add_lindistflow
+from .lines import add_transformer_rules
 from .meshed import MESHED
 from .operation import add_operation
 from .site import Site
+from .socp import add_socp
 
-PHYSICS = {**MESHED, "lindistflow": add_lindistflow}
+PHYSICS = {**MESHED, "lindistflow": add_lindistflow, "socp": add_socp}
 
 
 def build_operator(block: Block, grid: Grid, boundary: Boundary) -> Site:
     """One operator's planning problem, with its side of each interface left open."""
     site = Site(block, grid, boundary)
     add_investments(site)
+    add_transformer_rules(site)
     add_operation(site)
+    add_capacitors(site)
     add_interfaces(site)
     PHYSICS[grid.physics](site)
     add_balances(site)

@@ -1,36 +1,73 @@
-"""Radial networks: the rule that there is no loop, and the flow bounds that follow from it."""
+"""The shape of a radial network in each stage: its switches, no loop, and a path to a source."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import networkx as nx
-import numpy as np
-from pyomo.core import ConstraintList, Var, quicksum
+from pyomo.core import Binary, ConstraintList, Var, quicksum, value
 
-from ...cases.tables import Line
-from ..program import Floats
-from .interfaces import transit_mvar, transit_mw
-from .lines import Lines
-from .site import Injections, Site
+from ...cases.sources import asks_connection, must_connect, roots
+from ..outcome import Cell
+from .lines import Corridor, Lines
+from .site import Expression, Report, Site
 
 
 def add_radiality(site: Site, lines: Lines) -> None:
-    """The lines in service form no loop in any stage.
+    """Comes before any use of a line's status, as it makes the switches."""
+    site.block.invest.radiality = ConstraintList()
+    _add_switches(site, lines)
+    _forbid_loops(site, lines)
+    if asks_connection(site.grid):
+        _require_connection(site, lines)
 
-    Share each line between its two ends. A loop gives one of its buses a whole line or more, whereas
-    a forest of n buses can always keep every bus at (n − 1) / n.
+
+def closed_in(site: Site, lines: Lines, ends: Corridor, stage: int) -> Expression:
+    """1 if one of the corridor's lines is in service, else 0."""
+    return quicksum(lines.status_in(site, line, stage) for line in lines.corridors[ends])
+
+
+def _stages(site: Site) -> range:
+    return range(len(site.horizon.years))
+
+
+def _add_switches(site: Site, lines: Lines) -> None:
+    switches = [line for line in lines.usable if line.switchable]
+    if not switches:
+        return
+    available = {(line.name, s): lines.available(site, line, s) for line in switches for s in _stages(site)}
+    keys = [key for key, there in available.items() if not isinstance(there, int) or there]
+    closed = site.block.invest.closed = Var(keys, domain=Binary)
+    for key in keys:
+        if not isinstance(available[key], int):
+            site.block.invest.radiality.add(closed[key] <= available[key])
+
+    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
+        period = site.horizon.periods[t]
+        for line in switches if period.slot == 0 else ():
+            if value(available[line.name, period.stage]) > 0.5:
+                state = "closed" if value(closed[line.name, period.stage]) > 0.5 else "open"
+                yield line.name, line.from_bus, line.to_bus, state, "closed" if line.in_service else "open"
+
+    site.reports.append(Report("switches", ("line", "from_bus", "to_bus", "state", "normally"), rows))
+
+
+def _forbid_loops(site: Site, lines: Lines) -> None:
+    """Share each line between its two ends.
+
+    A loop gives one of its buses a whole line or more, whereas a forest of n buses can always keep every
+    bus at (n − 1) / n.
     """
-    graph = nx.MultiGraph([(line.from_bus, line.to_bus, line.name, {}) for line in lines.usable])
-    meshed = nx.k_core(nx.Graph(graph), 2)
+    meshed = nx.k_core(nx.Graph(list(lines.corridors)), 2)
     looped = [line for line in lines.usable if meshed.has_edge(line.from_bus, line.to_bus)]
-    invest = site.block.invest
-    stage_starts = [t for t, period in site.periods if period.slot == 0]
-    share = invest.share = Var([line.name for line in looped], range(len(stage_starts)), bounds=(0, 1))
-    rules = invest.radiality = ConstraintList()
-    for stage, t in enumerate(stage_starts):
-        for parallel in lines.corridors.values():
-            if len(parallel) > 1:
-                rules.add(quicksum(lines.status(site, line, t) for line in parallel) <= 1)
+    share = site.block.invest.share = Var([line.name for line in looped], _stages(site), bounds=(0, 1))
+    rules = site.block.invest.radiality
+    for stage in _stages(site):
+        for ends, parallel in lines.corridors.items():
+            if len(parallel) > 1 and not isinstance(closed := closed_in(site, lines, ends, stage), int):
+                rules.add(closed <= 1)
         held: dict[str, list[object]] = {bus: [] for bus in meshed}
         for line in looped:
-            status = lines.status(site, line, t)
+            status = lines.status_in(site, line, stage)
             rules.add(share[line.name, stage] <= status)
             held[line.from_bus].append(share[line.name, stage])
             held[line.to_bus].append(status - share[line.name, stage])
@@ -38,54 +75,31 @@ def add_radiality(site: Site, lines: Lines) -> None:
             rules.add(quicksum(shares) <= 1 - 1 / len(meshed))
 
 
-class FlowRanges:
-    """By period, the least and the most that a line of a radial network can carry."""
+def _require_connection(site: Site, lines: Lines) -> None:
+    """Each closed corridor feeds one of its ends. No bus is fed twice, and no source at all.
 
-    def __init__(self, site: Site, lines: Lines) -> None:
-        self._site = site
-        self._graph = nx.Graph(list(lines.corridors))
-        self._fed = set(site.grid.settings.interfaces.values())
-        self._buses = {bus.name: bus for bus in site.grid.buses}
-        self._reactances = [line for line in lines.usable if line.x_ohm]
-
-    def of(self, line: Line) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-        """The ranges of active and of reactive flow."""
-        site = self._site
-        opened = nx.restricted_view(self._graph, [], [(line.from_bus, line.to_bus)])
-        ahead = nx.node_connected_component(opened, line.to_bus)
-        behind = nx.node_connected_component(opened, line.from_bus)
-        if line.from_bus not in ahead:
-            for side, sign in ((ahead, -1), (behind, 1)):
-                if not side & self._fed:  # all that this side injects crosses the line
-                    buses = sorted(side)
-                    return _signed(site.active, buses, sign), _signed(site.reactive, buses, sign)
-        mw, mvar = (_extent(injections) for injections in (site.active, site.reactive))
-        if len(self._fed) > 1:
-            mw = mw + transit_mw(site)
-            shared, held = transit_mvar(site)
-            if line.x_ohm:
-                driven = self._driven_mvar(line, mw)
-            else:  # it carries what the lines with reactance bring to it or take from it
-                driven = sum((self._driven_mvar(other, mw) for other in self._reactances), mvar + shared)
-            mvar = np.minimum(driven, mvar + shared + held)
-        return (-mw, mw), (-mvar, mvar)
-
-    def _driven_mvar(self, line: Line, mw: Floats) -> Floats:
-        """The most reactive power that the voltages at a line's ends can drive through it."""
-        start, end = self._buses[line.from_bus], self._buses[line.to_bus]
-        drop = max(
-            (start.v_max_pu / line.tap) ** 2 - end.v_min_pu**2,
-            end.v_max_pu**2 - (start.v_min_pu / line.tap) ** 2,
-        )
-        driven = (drop * start.kv**2 / 2 + abs(line.r_ohm) * mw) / abs(line.x_ohm)
-        return np.minimum(driven, line.limit_mva or np.inf)
-
-
-def _signed(injections: Injections, buses: list[str], sign: int) -> tuple[Floats, Floats]:
-    least, most = injections.range(buses)
-    return (least, most) if sign > 0 else (-most, -least)
-
-
-def _extent(injections: Injections) -> Floats:
-    extents = (np.maximum(-injections.least[bus], injections.most[bus]) for bus in injections.least)
-    return sum(extents, np.zeros(injections.periods))
+    That alone allows an island, so each bus that must be connected also draws a token from a source.
+    """
+    study, invest, rules = site.horizon.study, site.block.invest, site.block.invest.radiality
+    arcs = [arc for ends in lines.corridors for arc in (ends, ends[::-1])]
+    feeds = invest.feeds = Var(arcs, _stages(site), bounds=(0, 1))
+    tokens = invest.tokens = Var(arcs, _stages(site), bounds=(0, 1))
+    neighbours = defaultdict(list)
+    for bus, other in arcs:
+        neighbours[bus].append(other)
+    for stage, year in enumerate(site.horizon.years):
+        sources = set(roots(study, site.grid, year))
+        due = must_connect(study, site.grid, year)
+        for bus, other in lines.corridors:
+            closed = closed_in(site, lines, (bus, other), stage)
+            rules.add(feeds[bus, other, stage] + feeds[other, bus, stage] == closed)
+        for bus, others in neighbours.items():
+            fed = quicksum(feeds[other, bus, stage] for other in others)
+            for other in others:
+                rules.add(tokens[other, bus, stage] <= feeds[other, bus, stage])
+            if bus in sources:
+                rules.add(fed == 0)
+                continue
+            rules.add(fed == 1 if bus in due else fed <= 1)
+            kept = quicksum(tokens[other, bus, stage] - tokens[bus, other, stage] for other in others)
+            rules.add(kept == (1 / len(due) if bus in due else 0))

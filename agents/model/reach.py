@@ -6,7 +6,7 @@ from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ...cases.tables import Load
 from .demand import load_factor
-from .lines import susceptances
+from .lines import Lines, susceptances
 from .operation import flexible_mw
 
 MARGIN = 1.001
@@ -23,6 +23,8 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
     reach += sum(max(-unit.p_min_mw, 0.0) * unit.most_units for unit in grid.generators)
     reach += sum(store.power_mw * store.most_units for store in grid.storage) + flexible_mw(grid, horizon)
     reach += sum(abs(bus.shunt_mw) * bus.v_max_pu**2 for bus in grid.buses)
+    if _has_feeder_losses(grid):
+        return _lossy_mva(grid, MARGIN * reach + _lossless_mvar(grid, horizon))
     if grid.physics != "dc":
         return MARGIN * reach + reach_mvar(grid, horizon)
     mw_per_rad = susceptances(grid)
@@ -31,6 +33,25 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
 
 
 def reach_mvar(grid: Grid, horizon: Horizon) -> float:
+    """Under `socp`, active power causes reactive losses too."""
+    return reach_mw(grid, horizon) if grid.physics == "socp" else _lossless_mvar(grid, horizon)
+
+
+def _has_feeder_losses(grid: Grid) -> bool:
+    return grid.physics == "socp" or grid.settings.losses != "none"
+
+
+def _lossy_mva(grid: Grid, drawn_mva: float) -> float:
+    """Currents add up along a feeder, so its head carries at most its assets' power × highest / lowest v.
+
+    The ratio is squared, which leaves room for a tap on the way.
+    """
+    made_mw = sum(max(unit.p_max_mw, 0.0) * unit.most_units for unit in grid.generators if unit.in_service)
+    swing = max(bus.v_max_pu for bus in grid.buses) / min(bus.v_min_pu for bus in grid.buses)
+    return (drawn_mva + made_mw) * swing**2
+
+
+def _lossless_mvar(grid: Grid, horizon: Horizon) -> float:
     """Sources count as well as sinks, because a held voltage takes whatever they give."""
     reach = sum(abs(load.q_mvar) * _peak(grid, horizon, load) for load in grid.loads)
     reach += sum(
@@ -38,7 +59,8 @@ def reach_mvar(grid: Grid, horizon: Horizon) -> float:
         for unit in grid.generators
         if unit.in_service
     )
-    reach += sum(abs(line.charging_mvar) for line in grid.lines if line.in_service)
+    reach += sum(bank.q_mvar * bank.most_units for bank in grid.capacitors)
+    reach += sum(abs(line.charging_mvar) for line in Lines(grid).usable)
     return MARGIN * (reach + sum(abs(bus.shunt_mvar) * bus.v_max_pu**2 for bus in grid.buses))
 
 
