@@ -11,7 +11,7 @@ from .files import Sheet
 
 R = TypeVar("R", bound=Record)
 
-_NOT_BUILT = {("physics", "socp"), ("physics", "linear-ac"), ("security", "n-1")}
+_NOT_BUILT = {("security", "n-1")}
 
 _DEMANDS = {
     "float_parsing": "must be a number",

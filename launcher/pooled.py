@@ -11,13 +11,17 @@ from pyomo.core import Block, ConcreteModel, ConstraintList
 from ..agents.boundary import Boundary
 from ..agents.model.assembly import build_operator
 from ..agents.model.compiled import Compiled
+from ..agents.model.elasticity import PriceIteration
 from ..agents.model.outline import outline
 from ..agents.model.results import read_results
+from ..agents.model.site import Duals
 from ..agents.outcome import Outcome
+from ..agents.passes import Outcomes, at_consistent_prices
 from ..agents.program import Program
 from ..agents.solver import Budget, Choice, Infeasible, OutOfTime, Solver
 from ..agents.terms import agree_terms
 from ..cases.grid import Grid
+from ..cases.horizon import Horizon
 from ..cases.study import Study
 
 CENTRAL_GAP = 1e-6
@@ -27,10 +31,10 @@ CENTRAL_GAP = 1e-6
 class Pool:
     """The agents' own blocks, joined by an equality for each boundary value."""
 
-    def __init__(self, study: Study, grids: Sequence[Grid]) -> None:
+    def __init__(self, study: Study, grids: Sequence[Grid], started: float | None = None) -> None:
         self.study = study
-        limit, started = study.coordination.time_limit or math.inf, time.monotonic()
-        self.budget = Budget(seconds_left=lambda: limit - (time.monotonic() - started))
+        deadline = (started or time.monotonic()) + (study.coordination.time_limit or math.inf)
+        self.budget = Budget(seconds_left=lambda: deadline - time.monotonic())
         terms = agree_terms(study, lambda reach: {grid.name: outline(study, grid, reach) for grid in grids})
         self.boundary = Boundary(study, terms)
         model = self.model = ConcreteModel()  # its blocks hold it only weakly
@@ -46,6 +50,8 @@ class Pool:
                     model.agreement.add(first_side[entry] == side)
         self.compiled = Compiled(model, self.sites)
         self.integers = np.flatnonzero(self.compiled.program.integer)
+        self.duals: Duals | None = None
+        """Of the plan last read out."""
 
     def solver(self, program: Program | None = None) -> Solver:
         return Solver(program or self.compiled.program, self.boundary.cost_unit, self.budget)
@@ -57,7 +63,7 @@ class Pool:
         """Costs and prices from the LP with the plan fixed."""
         solver.set_bounds(self.integers, plan.values, plan.values)
         solution = solver.solve()
-        duals = self.compiled.load(solution.values, solution.duals)
+        duals = self.duals = self.compiled.load(solution.values, solution.duals)
         slack = max(solution.objective - plan.bound, 0.0) / len(self.sites)
         outcomes = {}
         for site in self.sites:
@@ -105,7 +111,23 @@ class Pool:
 
 def central(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
     """The whole study as one MILP."""
-    return solve_whole(Pool(study, grids), "The pooled model was solved to the gap asked for.")
+    return _pooled(
+        study, grids, lambda pool: solve_whole(pool, "The pooled model was solved to the gap asked for.")
+    )
+
+
+def _pooled(study: Study, grids: Sequence[Grid], solve: Callable[[Pool], Outcomes]) -> Outcomes:
+    iterations, started = [PriceIteration(grid, Horizon.of(study)) for grid in grids], time.monotonic()
+
+    def plan_once(rounds: int) -> tuple[Outcomes, bool]:
+        pool = Pool(study, [iteration.grid for iteration in iterations], started)
+        outcomes = {name: replace(o, rounds=rounds + o.rounds) for name, o in solve(pool).items()}
+        if pool.duals is None:
+            return outcomes, True
+        content = [it.update(site, pool.duals) for it, site in zip(iterations, pool.sites, strict=True)]
+        return outcomes, all(content)
+
+    return at_consistent_prices(plan_once)
 
 
 def solve_whole(pool: Pool, reason: str) -> dict[str, Outcome]:
@@ -127,7 +149,7 @@ def solve_whole(pool: Pool, reason: str) -> dict[str, Outcome]:
 def single_level(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
     from .single_level import solve_single_level  # it builds on this module
 
-    return solve_single_level(study, grids)
+    return _pooled(study, grids, solve_single_level)
 
 
 POOLED: dict[str, Callable[[Study, Sequence[Grid]], dict[str, Outcome]]] = {

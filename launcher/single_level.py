@@ -1,7 +1,6 @@
 """`single-level`: Liu et al.'s (2020) strong-duality MILP, solved again until its prices are its own."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from ..agents.coordination.ports import Status
 from ..agents.outcome import Outcome
 from ..agents.program import Floats
 from ..agents.solver import Choice, Infeasible, OutOfTime, SolverError
-from ..cases.grid import Grid
-from ..cases.study import Study
 from .bilevel import Bilevel, Point
 from .pooled import Pool, solve_whole
 
@@ -21,8 +18,7 @@ _SAME_PRICE = 1e-7
 """A share of the highest price."""
 
 
-def solve_single_level(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
-    pool = Pool(study, grids)
+def solve_single_level(pool: Pool) -> dict[str, Outcome]:
     model = Bilevel(pool)
     if not model.has_followers:
         return solve_whole(pool, "No DSO has an interface, so the pooled model was solved as it is.")

@@ -48,6 +48,9 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
         cleared = choose_by_ladder(lead, turns.deal, feeders, gap)
         if not cleared and not turns.haggled:
             cleared, turns.haggled = haggle(lead, turns.deal, gap), True
+            while cleared and lead.agreed and not cleared.misses.none:  # missing was cheaper than building
+                raise_shortfall_price(lead, turns.deal)
+                cleared = haggle(lead, turns.deal, gap)
         turns.deal, turns.quiet = cleared.deal if cleared else turns.deal, 0
         if turns.deal.plans == before or tired:
             if verdict := finish(lead, turns.deal, "No operator would change its plan"):

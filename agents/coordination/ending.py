@@ -37,7 +37,7 @@ def finish(lead: Lead, deal: Deal, reason: str) -> Verdict | None:
 def raise_shortfall_price(lead: Lead, deal: Deal) -> None:
     """Someone would rather miss than pay. Either no plan serves the load, or missing is too cheap."""
     price = lead.pricing.shortfall_per_mwh
-    if price == first_shortfall_price(lead):
+    if price == first_shortfall_price(lead) and not lead.agreed:
         _stop_if_infeasible(lead, deal)
     if price >= first_shortfall_price(lead) * _PRICE_STEP**_PRICE_STEPS:
         raise Stop(

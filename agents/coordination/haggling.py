@@ -15,7 +15,7 @@ from .clearing import Cleared
 from .desk import RELAXED
 from .lead import Deal, Lead
 from .master import Master
-from .probes import probes
+from .probes import introduce, probes
 from .rounds import Request
 from .search import choose_own_plan, clear_plans, search
 
@@ -29,6 +29,7 @@ def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
     """Returns nothing if there is too little to gain."""
     small = [name for name in lead.peers if len(lead.boundary.entries(name)) <= _PEER_VALUES]
     deciding = {name: [RELAXED] for name in (*small, *lead.feeders) if name not in lead.fixed}
+    introduce(lead, deal)
     if not (names := list(_menus(lead, deal, deciding))):
         return None
     start = clear_plans(lead, deal, "clear", gap / 4)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from ...cases.candidates import Buildable
 from ...cases.circuits import with_single_circuits
-from ...cases.grid import RADIAL_PHYSICS, Grid
+from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ...cases.study import Study
 from ...cases.tables import Generator
@@ -21,7 +21,7 @@ def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     """The angle figures come with the second survey, which only a study with shared angles has."""
     grid = with_single_circuits(grid)
     horizon, interfaces = Horizon.of(study), study.interfaces_of(grid.name)
-    angles, voltage = grid.physics not in RADIAL_PHYSICS, grid.physics != "dc"
+    angles, voltage = grid.physics in ("dc", "linear-ac"), grid.physics != "dc"
     own_reach_mw = reach_mw(grid, horizon)
     mw_per_rad = span_rad = 0.0
     if angles and study_reach_mw is not None:
