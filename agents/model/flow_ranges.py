@@ -10,7 +10,7 @@ from ...cases.sources import asks_connection, roots
 from ...cases.tables import Line
 from ..program import Floats
 from .interfaces import transit_mvar, transit_mw
-from .lines import Lines, corridor
+from .lines import Corridor, Lines, corridor
 from .reach import MARGIN
 from .site import Injections, Site
 
@@ -136,7 +136,7 @@ class LossyRanges:
             parts = [[bus for bus in self._buses if bus not in spared]]
         if parts:
             current = np.min(
-                [self._gain(buses) * sum(self._drawn[bus] for bus in buses) for buses in parts], 0
+                [self._gain(buses) * np.sum([self._drawn[bus] for bus in buses], 0) for buses in parts], 0
             )
         else:
             # The lossless equations hold for the mean of the flows at the two ends, and the mean of the two
@@ -148,7 +148,7 @@ class LossyRanges:
 
     def _gain(self, buses: list[str]) -> float:
         """The most by which taps multiply a current on its way from these buses."""
-        held, gains = set(buses), {}
+        held, gains = set(buses), dict[Corridor, float]()
         for line in self._tapped:
             if {line.from_bus, line.to_bus} & held:
                 least, most = line.tap_range

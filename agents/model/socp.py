@@ -153,8 +153,8 @@ def _report_losses(site: Site, lines: Lines, cones: dict[tuple[str, int], Cone])
                 yield line.name, r * modelled, x * modelled, excess_mva, tight
 
     def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
-        for *cells, tight in losses(t):
-            yield *cells, "true" if tight else "false"
+        for row in losses(t):
+            yield *row[:-1], "true" if row[-1] else "false"
 
     def notes(t: int, _: object) -> Iterator[Sequence[Cell]]:
         if loose := {name: excess_mva for name, _, _, excess_mva, tight in losses(t) if not tight}:

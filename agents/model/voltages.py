@@ -29,13 +29,13 @@ def add_voltages(site: Site) -> None:
                     ends = shunt * bus.v_min_pu**2, shunt * bus.v_max_pu**2
                     injections.add(bus.name, t, shunt * v2[bus.name, t] / PERCENT, min(ends), max(ends))
     for name, squares in _at_interfaces(site).items():
-        bus, (least, most) = site.grid.settings.interfaces[name], _substation_taps(site, name)
+        at, (least, most) = site.grid.settings.interfaces[name], _substation_taps(site, name)
         for t, _ in site.periods:
             if least == most:
-                held.add(v2[bus, t] == squares[t] / least**2)
+                held.add(v2[at, t] == squares[t] / least**2)
             else:
-                held.add(v2[bus, t] >= squares[t] / most**2)
-                held.add(v2[bus, t] <= squares[t] / least**2)
+                held.add(v2[at, t] >= squares[t] / most**2)
+                held.add(v2[at, t] <= squares[t] / least**2)
     report_voltages(site, lambda bus, t: (math.sqrt(max(value(v2[bus, t]), 0.0) / PERCENT), None))
 
 
