@@ -15,6 +15,7 @@ from .coordination.methods import method_of
 from .coordination.notes import FLOWS_ALONE, ignores_kirchhoff
 from .coordination.ports import Ports
 from .coordination.session import coordinate, settle_terms
+from .engines.choice import engine_of
 from .local import LocalProblem
 from .model.assembly import build_operator
 from .model.compiled import Compiled
@@ -25,7 +26,7 @@ from .solver import Budget
 
 
 def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
-    method = method_of(study.coordination)
+    method, engine = method_of(study.coordination), engine_of(grid)
     ports = replace(ports, peers=DeclaredPeers(ports.peers, method))
     if method.sends_costs and not grid.settings.share_costs:
         raise InputError(
@@ -37,7 +38,7 @@ def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
     site = build_operator(model, grid, boundary)
     compiled = Compiled(model, [site])
     time_limit = study.coordination.time_limit or math.inf
-    budget = Budget(lambda: time_limit - ports.memory.seconds(), ports.memory.remember)
+    budget = Budget(lambda: time_limit - ports.memory.seconds(), ports.memory.remember, engine)
     problem = LocalProblem(compiled.formulation(site), boundary.period_weights, boundary.cost_unit, budget)
 
     ending = coordinate(study, grid.name, problem, boundary, ports, grid.settings.share_costs)

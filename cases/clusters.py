@@ -18,7 +18,8 @@ def memberships(samples: Floats, centres: Floats, fuzziness: float) -> Floats:
     squares = (samples**2).sum(1)[:, None] - 2 * samples @ centres.T + (centres**2).sum(1)
     squares = np.maximum(squares, 1e-30)
     shares: Floats = (squares.min(1, keepdims=True) / squares) ** (1 / (fuzziness - 1))
-    return shares / shares.sum(1, keepdims=True)
+    shares /= shares.sum(1, keepdims=True)
+    return shares
 
 
 def fuzzy_c_means(samples: Floats, centres: Floats, fuzziness: float) -> Floats:

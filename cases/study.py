@@ -6,6 +6,7 @@ from pydantic import Field
 
 from .fields import Record, key
 from .interface import Interface as Interface
+from .solving import PooledSolverSettings
 
 FORMAT: Final = 1
 STUDY_FILE = "study.toml"
@@ -31,7 +32,7 @@ class Operator(Record):
     public_key: str | None = key("Its CURVE public key. `gridpact keys` writes it.", None)
 
 
-class Coordination(Record):
+class Coordination(PooledSolverSettings):
     method: str = key("The method, as for `--method`.", "atc")
     gap: float | None = key(
         "The relative gap to aim for, as for `--gap`.", None, blank="the method's own", ge=0, lt=1

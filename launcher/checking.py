@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
 from ..cases.folder import read_grid, read_study
+from ..cases.solving import SolverSettings
 from ..cases.summary import Summary, summarise
 from .processes import child_environment, module_command
 from .settings import is_pooled
@@ -74,6 +75,10 @@ def _answer(folder: Path, operator: str) -> OperatorCheck | str:
     try:
         study = read_study(folder)
         grid = read_grid(folder, study, operator)
+        if grid.settings.model_fields_set & SolverSettings.model_fields.keys():
+            from ..agents.engines.choice import engine_of
+
+            engine_of(grid)
     except InputError as error:
         return str(error)
     role = study.operator(operator).role
@@ -81,4 +86,6 @@ def _answer(folder: Path, operator: str) -> OperatorCheck | str:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(_ANSWER.dump_json(_answer(Path(sys.argv[1]), sys.argv[2])))
+    with os.fdopen(os.dup(1), "wb") as pipe:
+        os.dup2(2, 1)  # a solver may print its licence
+        pipe.write(_ANSWER.dump_json(_answer(Path(sys.argv[1]), sys.argv[2])))

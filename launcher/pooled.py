@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, ConstraintList
 
 from ..agents.boundary import Boundary
+from ..agents.engines.choice import pooled_engine
 from ..agents.model.assembly import build_operator
 from ..agents.model.compiled import Compiled
 from ..agents.model.elasticity import PriceIteration
@@ -34,7 +35,8 @@ class Pool:
     def __init__(self, study: Study, grids: Sequence[Grid], started: float | None = None) -> None:
         self.study = study
         deadline = (started or time.monotonic()) + (study.coordination.time_limit or math.inf)
-        self.budget = Budget(seconds_left=lambda: deadline - time.monotonic())
+        engine = pooled_engine(study.coordination, grids)
+        self.budget = Budget(seconds_left=lambda: deadline - time.monotonic(), engine=engine)
         terms = agree_terms(study, lambda reach: {grid.name: outline(study, grid, reach) for grid in grids})
         self.boundary = Boundary(study, terms)
         model = self.model = ConcreteModel()  # its blocks hold it only weakly

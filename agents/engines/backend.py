@@ -104,7 +104,12 @@ class Backend:
             # Some solvers call a search infeasible when time runs out in its first steps.
             if time.monotonic() >= deadline or (answer.status == "stopped" and deadline < math.inf):
                 return replace(answer, values=None)
-        if answer.status == "infeasible":
+        if answer.words == "unbounded":
+            # Pyomo says this of GLPK's infeasible programs too. One without costs cannot be unbounded.
+            answer = call(self.name, replace(program, cost=np.zeros_like(program.cost)), options)
+            if answer.status == "optimal":
+                raise SolverError(f"{self.name} found the program unbounded")
+        if answer.status == "infeasible" or answer.words == "unbounded":
             raise Infeasible
         what = "an integer search" if goal else "an LP"
         flaw = ", but with no values that keep the constraints" if answer.status == "optimal" else ""
