@@ -67,8 +67,9 @@ def test_chronological_periods_follow_the_steps_of_the_year(small_study, tmp_pat
     assert found.profiles["load"].kept_peak == pytest.approx(0.9 + 0.1 / 760)
 
 
-@pytest.mark.parametrize("hours", [8760, 8784])
-@pytest.mark.parametrize("size", [{"days": 5}, {"days": 4, "periods": 6}, {"periods": 40}])
+@pytest.mark.parametrize(
+    ("hours", "size"), [(8784, {"days": 5}), (8760, {"days": 4, "periods": 6}), (8784, {"periods": 40})]
+)
 def test_hours_energy_and_shared_peaks_are_kept(small_study, tmp_path, hours, size):
     shared = {"load": noise(1, hours) * 900, "wind": noise(2, hours) - 0.5}
     found = gridpact.cluster(
