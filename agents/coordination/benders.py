@@ -19,6 +19,7 @@ from .cascade import opening_deal
 from .clearing import Cleared, clear
 from .desk import RELAXED
 from .ending import first_shortfall_price
+from .haggling import haggle
 from .lead import Deal, Lead
 from .master import Master
 from .probes import introduce, probe
@@ -101,6 +102,8 @@ class _Benders:
         self.deal = best.deal
         if self._deciding and not self._closes(best):
             self._lift(guide.deal)
+        if not self._closes(best) and (traded := haggle(lead, best.deal, self._gap / 10)):
+            best, self.deal = traded, traded.deal
         return self._closes(best)
 
     def _closes(self, best: Cleared) -> bool:

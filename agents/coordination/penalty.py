@@ -19,7 +19,7 @@ from .wrap_up import Lowest, Patience, agree, within_limits
 _FIRST_BAND = 0.25
 _NARROWEST = 0.01
 """Both as shares of the typical price."""
-_NARROWING_SWEEPS = 15
+_RELAXED_SWEEPS = 25
 _WIDENING = 1.5
 
 
@@ -32,24 +32,33 @@ def lead_penalty(lead: Lead, _: Standing | None) -> Verdict:
 def _with_multipliers(lead: Lead, deal: Deal) -> Verdict:
     """Each multiplier moves to midway between the two marginal prices.
 
-    The band first narrows wherever the sides agree, which lets the exchange move on. It widens wherever
-    they differ, which makes them agree.
+    With the plans relaxed, the band narrows wherever the sides agree, which lets the exchange move on.
+    It widens wherever they differ, and so makes them agree once they choose whole plans.
     """
     typical, highest = lead.typical_price(deal.prices), lead.pricing.shortfall_per_mwh
     turns, tolerance = Turns(lead, deal), tolerance_mw(lead.study, lead.rounds.sizes)
     band = np.full(len(tolerance), lead.study.coordination.penalty_per_mwh or _FIRST_BAND * typical)
     narrowest = np.minimum(_NARROWEST * typical, band)
-    sweeps = _NARROWING_SWEEPS + max(0, int(np.log2(band.max(initial=typical) / typical)))
     lowest, patience = Lowest(), Patience(lead, turns.deal)
+
+    def sweep(choose: bool) -> bool:
+        """Says whether the sides agree and, with the plans relaxed, can go no further."""
+        movement = turns.take(
+            "penalty" if choose else "relaxed", weights=0 * band, firmness=band, choose=choose
+        )
+        apart = np.abs(turns.residual) > tolerance
+        done = not apart.any() and (choose or ((band <= narrowest) & (movement <= tolerance)).all())
+        turns.prices = np.clip(turns.marginals.mean(axis=0), -highest, highest)
+        band[:] = np.clip(band * np.where(apart, _WIDENING, 1.0 if choose else 0.5), narrowest, highest)
+        return bool(done)
+
     with within_limits(lead, turns.deal):
-        while True:
-            narrowing = (sweeps := sweeps - 1) >= 0
-            movement = turns.take("penalty", weights=0 * band, firmness=band)
-            apart = np.abs(turns.residual) > tolerance
-            if not apart.any() and (not narrowing or ((band <= narrowest) & (movement <= tolerance)).all()):
+        for _ in range(_RELAXED_SWEEPS + int(np.log2(band.max(initial=typical) / typical))):
+            if sweep(choose=False):
                 break
-            turns.prices = np.clip(turns.marginals.mean(axis=0), -highest, highest)
-            band = np.clip(band * np.where(apart, _WIDENING, 0.5 if narrowing else 1.0), narrowest, highest)
+        # Under a narrow band, whole plans would flip with every small change of price.
+        band[:] = np.maximum(band, _FIRST_BAND * typical)
+        while not sweep(choose=True):
             patience.note(lowest.beaten_by(turns.mismatch_mw))
     return agree(lead, turns.deal(), "No operator deviates from its neighbours")
 

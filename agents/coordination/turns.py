@@ -17,7 +17,7 @@ class Turns(Sides):
     def deal(self) -> Deal:
         return Deal(dict(self.plans), self.values.mean(axis=0), self.prices)
 
-    def take(self, phase: str, *, weights: Floats, firmness: Floats) -> Floats:
+    def take(self, phase: str, *, weights: Floats, firmness: Floats, choose: bool = True) -> Floats:
         """One turn each, against the others' latest values. Returns how far each value moved."""
         lead, rounds, before = self.lead, self.lead.rounds, self.values.copy()
         for level in self._levels:
@@ -27,7 +27,7 @@ class Turns(Sides):
                 asked = question(
                     self.facing(name), paid, weights=weights[entries], firmness=firmness[entries]
                 )
-                requests[name] = Request(self.plans[name], [asked], "choose")
+                requests[name] = Request(self.plans[name], [asked], "choose" if choose else "respond")
             alone = level == [lead.me] and bool(lead.others)
             replies = {lead.me: rounds.solve_own(requests[lead.me])} if alone else rounds.ask(phase, requests)
             for name, reply in replies.items():
