@@ -87,7 +87,8 @@ class _Child:
 
     def _reap(self) -> None:
         assert self.process.stdin
-        self.process.kill()
+        with suppress(ProcessLookupError):  # the whole group, since a solver may be a program of its own
+            os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
         with suppress(BrokenPipeError):
             self.process.stdin.close()

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ...cases.study import Coordination, Study
-from ...protocol import parallel, planning
+from ...protocol import parallel, planning, voting
 from ...protocol.message import Message
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ _COMMON = (
     planning.Questions,
     planning.Unable,
     planning.Verdict,
+    voting.Poll,
+    voting.Ballot,
+    voting.Tally,
 )
 _PRICES = (*_COMMON, planning.Answers)
 _COSTS = (*_COMMON, planning.CostedAnswers)

@@ -1,5 +1,6 @@
 """What a user should be told about the `[coordination]` options before a run."""
 
+from ...cases.solving import PooledSolverSettings
 from ...cases.study import Coordination, Study
 from .methods import METHODS, method_of
 
@@ -22,7 +23,7 @@ def notes_on(study: Study) -> list[str]:
     """An option that the method does not read is no error, since one study is run by many methods."""
     options, notes = study.coordination, []
     label = options.method
-    read: tuple[str, ...] = ("gap",)
+    read: tuple[str, ...] = ("gap", *PooledSolverSettings.model_fields)
     if options.method in METHODS:
         method = method_of(options)
         label, read = method.label, ("share_angles", *method.options)

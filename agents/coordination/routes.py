@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import networkx as nx
 
 from ...cases.study import Study
-from ...protocol import parallel, planning
+from ...protocol import parallel, planning, voting
 from ...protocol.message import ProtocolError
 from ...protocol.planning import Routed
 from .ports import Peers
 
-NEEDS_ANSWER = (*planning.NEEDS_ANSWER, *parallel.NEEDS_ANSWER)
+NEEDS_ANSWER = (*planning.NEEDS_ANSWER, *parallel.NEEDS_ANSWER, voting.Poll)
 
 
 def group_of(study: Study, operator: str) -> list[str]:

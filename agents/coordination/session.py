@@ -64,12 +64,19 @@ def _terms_for(study: Study, terms: Terms, name: str, is_feeder: bool) -> Terms:
 
 
 def coordinate(
-    study: Study, me: str, problem: LocalProblem, boundary: Boundary, ports: Ports, shares_costs: bool
+    study: Study,
+    me: str,
+    problem: LocalProblem,
+    boundary: Boundary,
+    ports: Ports,
+    shares_costs: bool,
+    rounds_before: int,
 ) -> Ending:
     group, declared = group_of(study, me), method_of(study.coordination)
     method = declared.load()
     desk = Desk(me, problem, boundary, costed=declared.sends_costs, compares=shares_costs)
     rounds = Rounds(study, boundary, desk, Routes(study, me, first_lead(study, group), ports.peers), ports)
+    rounds.count = rounds_before
     rounds.region = Region(rounds).answer
     standing: Standing | None = None
     while True:
