@@ -16,6 +16,9 @@ from .master import Master, Proposal
 from .rounds import Request, question
 
 _EXACT = 1e-9
+_STILL_MW = 1e-8
+_IDLE_ROUNDS = 8
+"""This many rounds that move neither the targets nor the bound show that only rounding errors are left."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def clear(
     master.fix(deal.plans)
     master.update()
     best: Cleared | None = None
-    bound, previous, count = -math.inf, deal.targets, 0
+    bound, previous, count, idle = -math.inf, deal.targets, 0, 0
     while True:
         proposal = master.propose()
         if not proposal.floors:
@@ -64,6 +67,7 @@ def clear(
         latest = _judge(lead, offer, proposal, replies)
         moved = float(np.abs(offer.targets - previous).max(initial=0.0))
         lead.rounds.report(latest.misses.mismatch_mw, moved)
+        idle = idle + 1 if moved < _STILL_MW and latest.bound <= bound + _EXACT * latest.turnover else 0
         bound, previous = max(bound, latest.bound), offer.targets
         slack = _EXACT * latest.turnover
         if (
@@ -79,7 +83,14 @@ def clear(
             and left <= gap
             and not best.misses.none
         )
-        if not master.update() or done or hopeless or bound >= cutoff or count >= rounds:
+        if (
+            not master.update()
+            or done
+            or hopeless
+            or bound >= cutoff
+            or count >= rounds
+            or idle >= _IDLE_ROUNDS
+        ):
             return replace(best, bound=bound)
 
 

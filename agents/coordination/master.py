@@ -59,7 +59,9 @@ class Master:
         for name in lead.others:
             entries = boundary.entries(name)
             lower, upper = boundary.lower[entries], boundary.upper[entries]
-            copy = solver.add_columns(np.zeros(len(entries)), lower, upper)
+            # A mixture keeps the limits by itself, and a bound that bound would take part of its price.
+            limits = (-np.inf, np.inf) if name in mixed else (lower, upper)
+            copy = solver.add_columns(np.zeros(len(entries)), *limits)
             miss_costs = lead.pricing.shortfall_per_mwh * boundary.weight[entries]
             missed = solver.add_columns(np.column_stack([miss_costs, miss_costs]), 0, np.inf)
             link = Rows.even(np.column_stack([self.targets[entries], copy, missed]), [1, -1, 1, -1], 0, 0)
@@ -145,15 +147,17 @@ class Master:
 
     def propose(self) -> Proposal:
         boundary, solution = self._lead.boundary, self.solver.solve()
-        prices, quotes = np.zeros(len(boundary)), np.zeros(len(boundary))
-        for name, link in self._links.items():
+        prices = np.zeros(len(boundary))
+        # The two sides' prices differ where a limit binds. A mixed operator must be asked at its own.
+        for name in sorted(self._links, key=self._hulls.__contains__):
             entries = boundary.entries(name)
-            prices[entries] += boundary.signs(name) * solution.duals[link] / boundary.weight[entries]
-            quotes[entries] += 1
+            prices[entries] = (
+                boundary.signs(name) * solution.duals[self._links[name]] / boundary.weight[entries]
+            )
         own = solution.values[: len(self._program.cost)]
         return Proposal(
             targets=np.clip(solution.values[self.targets], boundary.lower, boundary.upper),
-            prices=prices / quotes,
+            prices=prices,
             builds={
                 n: tuple(np.maximum(solution.values[self._builds[n]], 0).tolist()) for n in self._relaxed
             },
