@@ -1,4 +1,4 @@
-"""Measure methods against the pooled optimum on seeded random studies, through real agent processes.
+"""Measure methods against the pooled optimum on seeded random studies.
 
     python benchmarks/accuracy.py [--methods atc,certified:gap=0.001] [--kinds feeders] [--seeds 5] [--jobs 2]
     python benchmarks/accuracy.py --table
@@ -14,8 +14,10 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from statistics import median
@@ -23,11 +25,17 @@ from typing import Any
 
 import gridpact
 from gridpact.agents.coordination.methods import METHODS
+from gridpact.agents.solver import SolverError
+from gridpact.cases.grid import Grid
+from gridpact.cases.study import Study
 from gridpact.cases.synthetic import Kind, random_study
 from gridpact.cases.writing import write_study
 from gridpact.launcher.method_specs import MethodSpec, parse_methods
+from gridpact.launcher.pooled import POOLED
+from gridpact.launcher.settings import with_settings
 
 SEEDS: dict[Kind, int] = {"feeders": 40, "regions": 30, "mixed": 30}
+SMALL = {"stages": 1, "feeder_buses": 12}
 TOLERANCE = 1e-7
 OPTIMUM = MethodSpec("central", "central", {"gap": 1e-7})
 ISOLATED = MethodSpec("isolated", "isolated", {})
@@ -50,18 +58,43 @@ def read_runs(path: Path) -> Studies:
 
 
 def run_study(
-    kind: Kind, seed: int, specs: Sequence[MethodSpec], time_limit: float | None, scratch: Path
+    kind: Kind, seed: int, specs: Sequence[MethodSpec], options: argparse.Namespace, scratch: Path
 ) -> Iterator[Run]:
     folder = scratch / f"{kind}-{seed}"
-    write_study(folder / "study", *random_study(kind, seed))
+    study, grids = random_study(kind, seed, **(SMALL if options.small else {}))
+    write_study(folder / "study", study, grids)
     for spec in specs:
-        settings = spec.over({} if spec is OPTIMUM else {"time_limit": time_limit})
+        settings = spec.over({} if spec is OPTIMUM else {"time_limit": options.time_limit})
         try:
-            run = gridpact.run(folder / "study", folder / spec.folder, settings=settings).model_dump()
-        except gridpact.InputError as error:
-            run = {"status": "refused", "reason": str(error), "total_cost": None, "lower_bound": None}
+            if options.threads:
+                run = run_in_process(with_settings(study, settings), grids)
+            else:
+                run = gridpact.run(folder / "study", folder / spec.folder, settings=settings).model_dump()
+        except (gridpact.InputError, SolverError) as error:
+            status = "failed" if isinstance(error, SolverError) else "refused"
+            run = {"status": status, "reason": str(error), "total_cost": None, "lower_bound": None}
         yield {"kind": kind, "seed": seed, "label": spec.label, **run}
     shutil.rmtree(folder)
+
+
+def run_in_process(study: Study, grids: Sequence[Grid]) -> Run:
+    """The same arithmetic as a real run, without the second that each agent takes to start."""
+    from threads import run_threads, total
+
+    started, pooled = time.monotonic(), POOLED.get(study.coordination.method)
+    outcomes = pooled(study, grids) if pooled else run_threads(study, grids)
+    first, cost, bound = next(iter(outcomes.values())), total(outcomes), total(outcomes, "bound_share")
+    return {
+        "status": first.status,
+        "reason": first.reason,
+        "total_cost": cost,
+        "lower_bound": bound,
+        "gap": None if cost is None or bound is None else max(-above(bound, cost), 0.0),
+        "rounds": first.rounds,
+        "seconds": time.monotonic() - started,
+        "mismatch_mw": None if cost is None else max(o.mismatch_mw or 0.0 for o in outcomes.values()),
+        "operators": {name: {"built": [asdict(b) for b in o.built]} for name, o in outcomes.items()},
+    }
 
 
 def measure(options: argparse.Namespace, specs: Sequence[MethodSpec]) -> None:
@@ -87,7 +120,7 @@ def measure(options: argparse.Namespace, specs: Sequence[MethodSpec]) -> None:
         def work(study: tuple[int, Kind]) -> None:
             seed, kind = study
             due = [s for label, s in everything.items() if label in again or label not in done[kind, seed]]
-            for run in run_study(kind, seed, due, options.time_limit, Path(scratch)) if due else ():
+            for run in run_study(kind, seed, due, options, Path(scratch)) if due else ():
                 with lock:
                     file.write(json.dumps(run) + "\n")
                     seconds = run.get("seconds", 0)
@@ -182,12 +215,15 @@ def main() -> int:
     add("--kinds", type=lambda text: text.split(","), default=list(SEEDS), help=",".join(SEEDS))
     add("--seeds", type=positive, help="studies of each kind; default: 40, 30 and 30")
     add("--first-seed", type=int, default=100, help="default: 100")
+    add("--small", action="store_true", help="one stage, and feeders of 12 buses")
+    add("--threads", action="store_true", help="run the agents as threads, joined by queues")
     add("--jobs", type=positive, default=1, help="studies at once; default: 1")
     add("--time-limit", type=float, help="seconds for each run but the pooled optimum's")
     add("--file", type=Path, default=Path("results/accuracy.jsonl"), help="default: %(default)s")
     add("--redo", action="store_true", help="run the chosen methods again, even where the file has them")
     add("--table", action="store_true", help="run nothing, and print the table of the file")
     options = parser.parse_args()
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for threads.py
     options.kinds = list(dict.fromkeys(options.kinds))
     if unknown := [kind for kind in options.kinds if kind not in SEEDS]:
         parser.error(f"--kinds: {unknown[0]!r} is not one of {', '.join(SEEDS)}")

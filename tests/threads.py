@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 
 from gridpact.agents.coordination.ports import Ports
 from gridpact.agents.planning import plan
@@ -10,11 +11,14 @@ from gridpact.protocol.message import ProtocolError
 
 
 class Forgetful:
+    def __init__(self):
+        self.started = time.monotonic()
+
     def remember(self, compute):
         return compute()
 
     def seconds(self):
-        return 0.0
+        return time.monotonic() - self.started
 
 
 class Queues:
