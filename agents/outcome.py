@@ -9,6 +9,9 @@ from .coordination.ports import Status
 
 Cell = str | int | float | None
 
+NOTES = "notes"
+"""The table of warnings about a plan. Its text reaches `result.json`, so it names no bus or asset."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -50,3 +53,12 @@ class Outcome:
     built: Sequence[Built] = ()
     tables: Mapping[str, Table] = field(default_factory=dict)
     """Result tables by file stem."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The first warning in full, and how many follow."""
+        if NOTES not in self.tables:
+            return ()
+        (year, day, period, note), *others = self.tables[NOTES].rows
+        more = f" {NOTES}.csv has {len(others)} more." if others else ""
+        return (f"Year {year}, day {day!r}, period {period}: {note}{more}",)

@@ -53,7 +53,7 @@ class Generator(Sizable):
         blank="offers none",
         ge=0,
     )
-    renewable: bool = key("Whether it counts for the quota, the curtailment cap and the reserve.", False)
+    renewable: bool = key("Whether it counts for the quotas, the curtailment cap and the reserve.", False)
     curtailment_cost_per_mwh: float = key(
         "Cost of what a renewable generator could make and does not.", 0.0, unit="per MWh", ge=0
     )
@@ -70,6 +70,9 @@ class Load(Asset):
     q_mvar: float = key("Reactive demand, likewise.", 0.0, unit="Mvar")
     profile: str | None = key("The column of `profiles.csv` that scales both.", None, blank="1")
     growth: float = key("Yearly growth from the first stage: 0.02 is 2%.", 0.0, gt=-1)
+    earliest_year: int | None = key(
+        "It draws nothing in a stage that starts before this.", None, blank="none"
+    )
     shift_share: float = key(
         "The most of a period's active demand that may be added or removed, by moving it within the day.",
         0.0,
@@ -83,6 +86,10 @@ class Load(Asset):
         blank="fixed limits",
         lt=0,
     )
+
+    def draws_in(self, year: int) -> bool:
+        """Whether it has begun by the stage that starts in this year."""
+        return self.earliest_year is None or year >= self.earliest_year
 
 
 class Storage(Sizable):
@@ -139,6 +146,11 @@ class OperationSettings(Record):
         (),
         blank="none",
     )
+    renewable_energy_share: tuple[NonNegativeFloat, ...] = key(
+        "Least renewable output, as a share of its own loads' energy: one number, or one for each stage.",
+        (),
+        blank="none",
+    )
     max_curtailment_share: float | None = key(
         "The most of a stage's available renewable energy that may go unused.",
         None,
@@ -153,7 +165,7 @@ class OperationSettings(Record):
         lt=1,
     )
 
-    @field_validator("renewable_capacity_share", mode="before")
+    @field_validator("renewable_capacity_share", "renewable_energy_share", mode="before")
     @classmethod
     def _one_for_all_stages(cls, shares: object) -> object:
         return shares if isinstance(shares, list | tuple) else (shares,)

@@ -31,10 +31,10 @@ class Buildable(Asset):
     retirement_year: int | None = key(
         "It stands in no stage that starts in or after this.", None, blank="none"
     )
+    group: str | None = key("A name by which `[[budgets]]` picks candidates.", None, blank="none")
     max_units: float = key(
         "How many of this candidate may be built. Its ratings and costs are those of one.", 1.0, gt=0
     )
-    group: str | None = key("A name by which `[[budgets]]` picks candidates.", None, blank="none")
 
     @property
     def is_candidate(self) -> bool:

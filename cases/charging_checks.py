@@ -6,23 +6,13 @@ from itertools import pairwise
 from .assets import Fleet, Station
 from .faults import suggestion
 from .grid import Finding, Grid
-from .profiles import PROFILES_FILE
 from .study import Study
 
 
 def charging_findings(study: Study, grid: Grid) -> Iterator[Finding]:
-    rows: list[Fleet | Station] = [*grid.fleets, *grid.stations]
-    for row in rows:
-        if row.profile is not None and row.profile not in grid.profiles:
-            hint = suggestion(row.profile, grid.profiles)
-            yield row, f"profile {row.profile!r} is not in {PROFILES_FILE}{hint}"
     for fleet in grid.fleets:
         yield from ((fleet, cause) for cause in _fleet(study, grid, fleet))
-    buses = [bus.name for bus in grid.buses]
     for station in grid.stations:
-        if station.bus not in buses:
-            hint = suggestion(station.bus, buses)
-            yield station, f"bus {station.bus!r} is not one of this operator's buses{hint}"
         causes = _station(grid, station) if station.part_of is None else _charger(grid, station)
         yield from ((station, cause) for cause in causes)
 

@@ -1,5 +1,6 @@
 """The building blocks of every schema: each key's unit, default and meaning are stated once."""
 
+from inspect import get_annotations
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -19,10 +20,8 @@ def key(meaning: str, default: Any = ..., *, unit: str = "", blank: str = "", **
 
 def keys_of(schema: type[Record]) -> dict[str, FieldInfo]:
     """A schema's fields, under the names that they have in files."""
-    depth = {
-        name: len(base.__mro__) for base in schema.__mro__ for name in vars(base).get("__annotations__", ())
-    }
-    # A row's name comes first, then its own columns, and then those that it shares with other tables.
-    order = sorted(schema.model_fields, key=lambda name: ("name" in depth and name != "name", -depth[name]))
+    own = get_annotations(schema)
+    # An inherited name leads. Then come the schema's own keys, and last those that it shares with others.
+    order = sorted(schema.model_fields, key=lambda name: 1 if name in own else 0 if name == "name" else 2)
     fields = schema.model_fields
     return {fields[name].alias or name: fields[name] for name in order}

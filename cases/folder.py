@@ -67,13 +67,14 @@ def read_grid(folder: Path, study: Study, operator: str) -> Grid:
         notes = tuple(
             f"{name} is not read, as network is not set." for name in present if name.endswith(".m")
         )
+    tables: dict[str, Any] = {table: tuple(found) for table, found in rows.items()}
     grid = Grid(
         name=operator,
         physics=settings.physics or DEFAULT_PHYSICS[role],
         settings=settings,
         profiles=profiles,
         notes=notes,
-        **{table: tuple(found) for table, found in rows.items()},
+        **tables,
     )
     check_grid(study, grid, origins, faults)
     faults.raise_any()

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
+from .charging_checks import charging_findings
 from .faults import Faults, suggestion
 from .grid import RADIAL_PHYSICS, SETTINGS_FILE, Finding, Grid
 from .investment_checks import investment_findings
-from .network import Capacitor, Transformer
+from .meshed_checks import meshed_findings
 from .network_checks import network_findings, unreachable_buses, unsound_replacements
 from .operation_checks import operation_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
-from .tables import Asset, Bus, Generator, Line, Load, Storage
+from .tables import Asset, Bus, Generator, Line
 
 _RANGES = {
     Bus: [("v_min_pu", "v_max_pu")],
@@ -47,11 +48,17 @@ def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> No
         _repeated_names(grid.assets, origins),
         _reversed_ranges(grid),
         network_findings(study, grid),
+        meshed_findings(grid),
         _unsound_cost_curves(grid),
         _profiles_below_minimum(study, grid),
-        investment_findings(study, grid),
-        operation_findings(study, grid),
+        _late_loads(study, grid),
     ]
+    # A key of operator.toml may seem to lack only the rows that could not be read.
+    all_assets_read = origins.damaged <= {"buses.csv", PROFILES_FILE}
+    for check in (investment_findings(study, grid), operation_findings(study, grid)):
+        checks.append(found for found in check if found[0] is not None or all_assets_read)
+    if not origins.damaged & {"fleets.csv", "stations.csv"}:
+        checks.append(charging_findings(study, grid))
     if "buses.csv" not in origins.damaged:
         checks.append(_unknown_buses(grid))
     if "lines.csv" not in origins.damaged:
@@ -90,33 +97,22 @@ def _reversed_ranges(grid: Grid) -> Iterator[Finding]:
 
 def _unknown_buses(grid: Grid) -> Iterator[Finding]:
     buses = dict.fromkeys(bus.name for bus in grid.buses)
-    at_one_bus: list[Generator | Load | Storage | Capacitor] = [
-        *grid.generators,
-        *grid.loads,
-        *grid.storage,
-        *grid.capacitors,
-    ]
-    at_two: list[Line | Transformer] = [*grid.lines, *grid.transformers]
-    references: list[tuple[Asset, str]] = [(row, end) for row in at_two for end in ("from_bus", "to_bus")]
-    references += [(row, "bus") for row in at_one_bus]
-    for row, column in references:
-        name = getattr(row, column)
-        if name not in buses:
-            yield row, f"{column} {name!r} is not one of this operator's buses{suggestion(name, buses)}"
+    for row in grid.assets:
+        for column in ("bus", "from_bus", "to_bus"):
+            if (name := getattr(row, column, None)) is not None and name not in buses:
+                yield row, f"{column} {name!r} is not one of this operator's buses{suggestion(name, buses)}"
 
 
 def _unknown_profiles(grid: Grid) -> Iterator[Finding]:
-    rows: list[Generator | Load] = [*grid.generators, *grid.loads]
-    for row in rows:
-        if row.profile is not None and row.profile not in grid.profiles:
-            hint = suggestion(row.profile, grid.profiles)
-            yield row, f"profile {row.profile!r} is not in {PROFILES_FILE}{hint}"
+    for row in grid.assets:
+        if (name := getattr(row, "profile", None)) is not None and name not in grid.profiles:
+            yield row, f"profile {name!r} is not in {PROFILES_FILE}{suggestion(name, grid.profiles)}"
 
 
 def _profiles_below_minimum(study: Study, grid: Grid) -> Iterator[Finding]:
     for unit in grid.generators:
         profile = grid.profiles.get(unit.profile) if unit.profile else None
-        if unit.in_service and profile and unit.p_min_mw <= unit.p_max_mw:
+        if unit.in_service and not unit.commitment and profile and unit.p_min_mw <= unit.p_max_mw:
             shares = zip(profile, slots(study), strict=True)
             most_mw, (day, period) = min((unit.p_max_mw * share, slot) for share, slot in shares)
             # The margin lets 3 × 0.7 reach 2.1.
@@ -124,8 +120,15 @@ def _profiles_below_minimum(study: Study, grid: Grid) -> Iterator[Finding]:
                 yield (
                     unit,
                     f"profile {unit.profile!r} allows {most_mw:g} MW on day {day!r}, period {period}, "
-                    f"which is below p_min_mw ({unit.p_min_mw:g})",
+                    f"which is below p_min_mw ({unit.p_min_mw:g}); with commitment = true it would be off",
                 )
+
+
+def _late_loads(study: Study, grid: Grid) -> Iterator[Finding]:
+    last = study.stages[-1].year
+    for load in grid.loads:
+        if not load.draws_in(last):
+            yield load, f"earliest_year is {load.earliest_year}, but the last stage starts in {last}"
 
 
 def _unsound_cost_curves(grid: Grid) -> Iterator[Finding]:

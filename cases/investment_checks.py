@@ -79,13 +79,13 @@ def _substation(row: Substation, study: Study, grid: Grid) -> Iterator[str]:
         yield f"interface {row.interface!r} is not one of this operator's{suggestion(row.interface, own)}"
     if row.bus is None:
         return
-    buses = {bus.name: bus for bus in grid.buses}
-    if row.bus not in buses:
-        yield f"bus {row.bus!r} is not one of this operator's buses{suggestion(row.bus, buses)}"
-    elif row.always_stands:
+    if row.always_stands:
         yield f"bus {row.bus!r} exists already, as the row has no cost and no dates; leave bus blank"
-    elif buses[row.bus].shunt_mw or buses[row.bus].shunt_mvar:
+    elif any(bus.shunt_mw or bus.shunt_mvar for bus in grid.buses if bus.name == row.bus):
         yield f"bus {row.bus!r} has a shunt, which would be there without the substation"
+    for due in {bus.connection_year for bus in grid.buses if bus.name == row.bus}:
+        if due is not None and not all(row.may_stand(s.year) for s in study.stages if s.year >= due):
+            yield f"bus {row.bus!r} has connection_year {due}, but this row cannot stand from then on"
     if row.is_sized:
         yield "a bus is built whole and once; state its sized capacity in another row"
     if (first := next(other for other in grid.substations if other.bus == row.bus)) is not row:

@@ -79,10 +79,6 @@ def _impossible(row: Line | Transformer, grid: Grid) -> Iterator[str]:
             f"resistive_percent ({row.resistive_percent:g}) must be below "
             f"short_circuit_percent ({row.short_circuit_percent:g}), of which it is a part"
         )
-    if row.replaces and row.retirement_year is not None:
-        yield "a transformer that replaces another cannot have a retirement_year"
-    if row.is_sized and grid.physics in RADIAL_PHYSICS:
-        yield f"max_units asks for parallel transformers, which are a loop under {grid.physics}; use replaces"
 
 
 def _taps(row: Line | Transformer) -> Iterator[str]:

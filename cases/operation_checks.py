@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from .assets import Generator
-from .charging_checks import charging_findings
 from .fields import Record
 from .grid import Finding, Grid
 from .study import Study
@@ -16,7 +15,6 @@ def operation_findings(study: Study, grid: Grid) -> Iterator[Finding]:
     yield from _reserve(grid, units)
     yield from _renewables(study, grid, units)
     yield from _shifting(study, grid)
-    yield from charging_findings(study, grid)
 
 
 def _set(row: Record, *columns: str) -> list[str]:
@@ -70,18 +68,16 @@ def _renewables(study: Study, grid: Grid, units: list[Generator]) -> Iterator[Fi
             yield unit, "curtailment_cost_per_mwh has no effect unless renewable is true"
         if unit.renewable and unit.p_min_mw < 0:
             yield unit, "a renewable generator needs a p_min_mw of at least 0"
+    quotas = "renewable_capacity_share", "renewable_energy_share"
     if not any(unit.renewable for unit in units):
-        keys = "reserve_renewable_share", "renewable_capacity_share", "max_curtailment_share"
-        for name in _set(grid.settings, *keys):
+        for name in _set(grid.settings, "reserve_renewable_share", *quotas, "max_curtailment_share"):
             yield None, f"{name} is set, but no generator has renewable = true"
-    shares, stages = grid.settings.renewable_capacity_share, len(study.stages)
-    if len(shares) not in (0, 1, stages):
-        yield (
-            None,
-            f"renewable_capacity_share has {len(shares)} values, but study.toml has {stages} stages",
-        )
-    if shares and not any(load.p_mw > 0 for load in grid.loads):
-        yield None, "renewable_capacity_share has no effect, as this operator has no load of its own"
+    for name in _set(grid.settings, *quotas):
+        count, stages = len(getattr(grid.settings, name)), len(study.stages)
+        if count not in (1, stages):
+            yield None, f"{name} has {count} values, but study.toml has {stages} stages"
+        if not any(load.p_mw > 0 for load in grid.loads):
+            yield None, f"{name} has no effect, as this operator has no load of its own"
 
 
 def _shifting(study: Study, grid: Grid) -> Iterator[Finding]:

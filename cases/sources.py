@@ -55,7 +55,7 @@ def within_reach(study: Study, grid: Grid, year: int, candidates: bool) -> set[s
 def must_connect(study: Study, grid: Grid, year: int) -> set[str]:
     """The new buses that are due, and the loads that need no candidate to reach a source."""
     due = {bus.name for bus in grid.buses if bus.connection_year is not None and bus.connection_year <= year}
-    loaded = {load.bus for load in grid.loads if load.p_mw or load.q_mvar}
+    loaded = {load.bus for load in grid.loads if (load.p_mw or load.q_mvar) and load.draws_in(year)}
     return due | (loaded & within_reach(study, grid, year, candidates=False))
 
 

@@ -11,7 +11,7 @@ from .grid import Grid
 class Summary:
     buses: int
     lines: int
-    """Existing lines that are in service."""
+    """Existing lines and transformers that are in service."""
     candidates: int
     """Rows of any table that a plan may build. A row counts once, however many units it allows."""
     load_mw: float
@@ -21,7 +21,7 @@ class Summary:
 def summarise(grid: Grid) -> Summary:
     return Summary(
         buses=len(grid.buses),
-        lines=sum(line.in_service and not line.is_candidate for line in grid.lines),
+        lines=sum(line.in_service and not line.is_candidate for line in (*grid.lines, *grid.transformers)),
         candidates=sum(
             isinstance(row, Buildable) and row.is_usable and row.is_candidate for row in grid.assets
         ),

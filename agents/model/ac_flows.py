@@ -1,26 +1,25 @@
 """What `linear-ac` and `conic-ac` share: voltages, flows and losses on a meshed grid."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Var, value
+from pyomo.core import Var
 
-from ..boundary import Quantity
 from .ac_cuts import first_tangents, loss_separator, rating_separator
 from .ac_tables import report_lines
-from .branches import PERCENT, Branch, State, branches
-from .interfaces import held_at_nominal, shared_at
+from .branches import Branch, State, branches
+from .interfaces import held_at_nominal
 from .lines import Lines
 from .site import Expression, Site
 from .tables import report_flows
+from .voltages import add_voltages
 
 
 def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
     """The AC equations of each line, but for its angle. Its loss may exceed that of its flow."""
-    _add_voltages(site)
+    add_voltages(site)
     states = list(_states(site, lines))
     drops, tangents = site.constraints("voltage_drops"), site.constraints("loss_tangents")
     price = site.grid.settings.reactive_loss_cost_per_mvarh
@@ -51,27 +50,6 @@ def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
     report_flows(site, lines)
     report_lines(site, states)
     return states
-
-
-def voltage_pu(site: Site, bus: str, t: int) -> float:
-    return math.sqrt(max(value(site.block.v2[bus, t]), 0.0) / PERCENT)
-
-
-def _add_voltages(site: Site) -> None:
-    """Voltage limits, the interfaces' voltages, and the shunts that follow the voltage."""
-    v2 = site.variable("v2", (bus.name for bus in site.grid.buses))
-    held = site.constraints("interface_voltages")
-    for bus in site.grid.buses:
-        for t, _ in site.periods:
-            v2[bus.name, t].bounds = PERCENT * bus.v_min_pu**2, PERCENT * bus.v_max_pu**2
-            for injections, shunt in ((site.active, -bus.shunt_mw), (site.reactive, bus.shunt_mvar)):
-                if shunt:
-                    injections.terms[bus.name, t].append(shunt * v2[bus.name, t] / PERCENT)
-    for interface in held_at_nominal(site):
-        for t, _ in site.periods:
-            held.add(v2[site.grid.settings.interfaces[interface.name], t] == PERCENT * interface.v_pu**2)
-    for name, t, squared in shared_at(site, Quantity.V):
-        held.add(v2[name, t] == PERCENT * squared)
 
 
 def _states(site: Site, lines: Lines) -> Iterator[State]:

@@ -9,7 +9,6 @@ from .capacitors import add_capacitors
 from .interfaces import add_interfaces
 from .investments import add_investments
 from .lindistflow import add_lindistflow
-from .lines import add_transformer_rules
 from .meshed import MESHED
 from .operation import add_operation
 from .site import Site
@@ -22,7 +21,6 @@ def build_operator(block: Block, grid: Grid, boundary: Boundary) -> Site:
     """One operator's planning problem, with its side of each interface left open."""
     site = Site(block, grid, boundary)
     add_investments(site)
-    add_transformer_rules(site)
     add_operation(site)
     add_capacitors(site)
     add_interfaces(site)

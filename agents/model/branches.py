@@ -13,9 +13,7 @@ from ...cases.tables import Bus, Line
 from ..program import Floats
 from .lines import Lines
 from .site import Expression, Site
-
-PERCENT = 100.0
-"""Squared voltages are held in percent, so that the solver's tolerance is fine enough."""
+from .voltages import PERCENT
 
 
 class Forms(NamedTuple):

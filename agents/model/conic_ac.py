@@ -4,18 +4,18 @@ import cmath
 import math
 from collections import defaultdict
 
-from .ac_flows import add_ac_flows, voltage_pu
+from .ac_flows import add_ac_flows
 from .branches import State
 from .lines import Corridor, Lines, corridor
 from .site import Site
-from .tables import report_voltages
+from .voltages import report_magnitudes
 
 
 def add_conic_ac(site: Site) -> None:
     states = add_ac_flows(site, Lines(site.grid), polygon=False)
     _add_angle_limits(site, states)
     _tie_parallel_lines(site, states)
-    report_voltages(site, lambda bus, t: (voltage_pu(site, bus, t), None))
+    report_magnitudes(site)
 
 
 def _add_angle_limits(site: Site, states: list[State]) -> None:

@@ -12,6 +12,8 @@ from .site import Report, Site
 
 
 def load_factor(grid: Grid, horizon: Horizon, load: Load, period: Period) -> float:
+    if not load.draws_in(period.year):
+        return 0.0
     profile = grid.profiles[load.profile][period.slot] if load.profile else 1.0
     return profile * (1 + load.growth) ** (period.year - horizon.years[0])
 

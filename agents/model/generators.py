@@ -17,6 +17,8 @@ _TANGENT_SPACING = 2e-4
 """A quadratic cost gains a tangent when the output is this share of its range from the nearest one."""
 _FEWEST_UNITS = 1e-6
 """Fewer running units than this are the solver's noise."""
+_ROUNDING_MW = 1e-9
+"""Lets 3 × 0.7 reach 2.1."""
 
 
 def available_mw(site: Site, unit: Generator, t: int) -> float:
@@ -34,6 +36,8 @@ def add_generators(site: Site, commitment: Commitment) -> None:
     for unit in units:
         for t, _ in site.periods:
             running = commitment.running(unit, t)
+            if unit.commitment and available_mw(site, unit, t) < unit.p_min_mw - _ROUNDING_MW:
+                running.setub(0)  # as a bound, so that no method proposes a commitment that has no dispatch
             ranges = [(site.active, output_mw, unit.p_min_mw, available_mw(site, unit, t))]
             if site.models_voltage:
                 ranges.append((site.reactive, output_mvar, unit.q_min_mvar, unit.q_max_mvar))

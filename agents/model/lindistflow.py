@@ -11,13 +11,14 @@ from .radial import add_radiality
 from .ratings import add_rating
 from .site import Expression, Site
 from .tables import report_flows
-from .voltages import PERCENT, add_voltages, mismatch, report_taps, strained
+from .voltages import PERCENT, add_voltages, mismatch, report_magnitudes, report_taps, strained
 
 
 def add_lindistflow(site: Site) -> None:
     lines = Lines(site.grid)
     add_radiality(site, lines)
     add_voltages(site)
+    report_magnitudes(site)
     _add_charging(site, lines)
     _add_flows(site, lines)
     _add_voltage_drops(site, lines)

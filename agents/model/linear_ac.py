@@ -2,12 +2,13 @@
 
 from pyomo.core import value
 
-from .ac_flows import add_ac_flows, voltage_pu
+from .ac_flows import add_ac_flows
 from .angles import Angles
 from .lines import Lines
 from .site import Site
 from .spans import Spans
 from .tables import report_voltages
+from .voltages import voltage_pu
 
 
 def add_linear_ac(site: Site) -> None:

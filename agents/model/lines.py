@@ -56,14 +56,3 @@ class Lines:
         if line.switchable and (line.name, stage) in site.block.invest.closed:
             return site.block.invest.closed[line.name, stage]
         return self.available(site, line, stage)
-
-
-def add_transformer_rules(site: Site) -> None:
-    """At most one of the candidates that replace a transformer is built."""
-    rivals = defaultdict(list)
-    for row in site.grid.transformers:
-        if row.replaces and row.in_service:
-            rivals[row.replaces].append(site.stands_in(row.name, len(site.horizon.years) - 1))
-    for built in rivals.values():
-        if len(built) > 1:
-            site.block.invest.rules.add(quicksum(built) <= 1)

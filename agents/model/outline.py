@@ -12,7 +12,7 @@ from ...cases.tables import Generator
 from ...protocol.planning import Outline
 from ..terms import round_up
 from .investments import candidates
-from .lines import susceptances
+from .lines import Lines, susceptances
 from .reach import MARGIN, reach_mvar, reach_mw
 from .spans import Spans
 
@@ -29,7 +29,7 @@ def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
         spans = Spans(grid, own_reach_mw + MARGIN * min(transit_mw, study_reach_mw))
         span_rad = spans.finite(spans.whole())
         buses, susceptance = set(grid.settings.interfaces.values()), susceptances(grid)
-        ties = [line.name for line in grid.lines if line.in_service and {line.from_bus, line.to_bus} & buses]
+        ties = [line.name for line in Lines(grid).usable if {line.from_bus, line.to_bus} & buses]
         mw_per_rad = statistics.median([abs(susceptance[name]) for name in ties] or [0.0])
     unlimited = any(i.limit_mw is None for i in interfaces)
     if voltage and any(i.limit_mvar is None for i in interfaces):
@@ -50,6 +50,8 @@ def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
 def _highest_price(grid: Grid, horizon: Horizon) -> float:
     """Lost load caps the price. Without it, one MW short in every hour may justify the dearest candidate."""
     prices = [_marginal_cost(unit) for unit in grid.generators if unit.in_service]
+    prices += [2 * store.wear_cost_per_mwh for store in grid.storage]
+    prices += [load.shift_cost_per_mwh for load in grid.loads]
     if grid.settings.value_of_lost_load:
         return max([grid.settings.value_of_lost_load, *prices])
     hours_a_year = sum(period.weight for period in horizon.periods) / sum(horizon.stage_weights)
@@ -67,4 +69,5 @@ def _units_for_one_mw(asset: Buildable) -> float:
 def _marginal_cost(unit: Generator) -> float:
     slopes = [abs((c2 - c1) / (p2 - p1)) for (p1, c1), (p2, c2) in pairwise(unit.cost_curve)]
     furthest_mw = max(abs(unit.p_min_mw), abs(unit.p_max_mw))
-    return abs(unit.cost_per_mwh) + 2 * unit.cost_per_mw2h * furthest_mw + max(slopes, default=0.0)
+    energy = abs(unit.cost_per_mwh) + 2 * unit.cost_per_mw2h * furthest_mw + max(slopes, default=0.0)
+    return energy + unit.curtailment_cost_per_mwh + (unit.reserve_cost_per_mwh or 0.0)

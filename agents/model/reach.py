@@ -4,6 +4,7 @@ import math
 
 from ...cases.grid import Grid
 from ...cases.horizon import Horizon
+from ...cases.meshed import MESHED_AC_PHYSICS
 from ...cases.tables import Load
 from .demand import load_factor
 from .lines import Lines, susceptances
@@ -11,6 +12,9 @@ from .operation import flexible_mw
 
 MARGIN = 1.001
 """Widens a bound made of loads and limits. Were it to bind, it would take a share of their price."""
+_COLLAPSE_PU = 0.5
+"""A line delivers its most at about this voltage, so a lower limit, such as 0, adds nothing to the reach."""
+_AC_PHYSICS = ("socp", *MESHED_AC_PHYSICS)
 
 
 def reach_mw(grid: Grid, horizon: Horizon) -> float:
@@ -23,7 +27,7 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
     reach += sum(max(-unit.p_min_mw, 0.0) * unit.most_units for unit in grid.generators)
     reach += sum(store.power_mw * store.most_units for store in grid.storage) + flexible_mw(grid, horizon)
     reach += sum(abs(bus.shunt_mw) * bus.v_max_pu**2 for bus in grid.buses)
-    if _has_feeder_losses(grid):
+    if _has_losses(grid):
         return _lossy_mva(grid, MARGIN * reach + _lossless_mvar(grid, horizon))
     if grid.physics != "dc":
         return MARGIN * reach + reach_mvar(grid, horizon)
@@ -33,21 +37,22 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
 
 
 def reach_mvar(grid: Grid, horizon: Horizon) -> float:
-    """Under `socp`, active power causes reactive losses too."""
-    return reach_mw(grid, horizon) if grid.physics == "socp" else _lossless_mvar(grid, horizon)
+    """Under the AC equations, active power causes reactive losses too."""
+    return reach_mw(grid, horizon) if grid.physics in _AC_PHYSICS else _lossless_mvar(grid, horizon)
 
 
-def _has_feeder_losses(grid: Grid) -> bool:
-    return grid.physics == "socp" or grid.settings.losses != "none"
+def _has_losses(grid: Grid) -> bool:
+    return grid.physics in _AC_PHYSICS or grid.settings.losses != "none"
 
 
 def _lossy_mva(grid: Grid, drawn_mva: float) -> float:
-    """Currents add up along a feeder, so its head carries at most its assets' power × highest / lowest v.
+    """Currents add up, so what feeds a network carries at most its assets' power × highest / lowest v.
 
     The ratio is squared, which leaves room for a tap on the way.
     """
     made_mw = sum(max(unit.p_max_mw, 0.0) * unit.most_units for unit in grid.generators if unit.in_service)
-    swing = max(bus.v_max_pu for bus in grid.buses) / min(bus.v_min_pu for bus in grid.buses)
+    lowest_pu = max(min(bus.v_min_pu for bus in grid.buses), _COLLAPSE_PU)
+    swing = max(lowest_pu, *(bus.v_max_pu for bus in grid.buses)) / lowest_pu
     return (drawn_mva + made_mw) * swing**2
 
 

@@ -1,4 +1,4 @@
-"""The renewable quota, and the cost of and cap on curtailment."""
+"""The renewable quotas, and the cost of and cap on curtailment."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,6 +18,7 @@ def add_renewables(site: Site) -> None:
             for t, _ in site.periods:
                 site.charge("curtailment", t, unit.curtailment_cost_per_mwh * _curtailed_mw(site, unit, t))
     _add_quota(site, units)
+    _add_energy_quota(site, units)
     _add_curtailment_cap(site, units)
 
     def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
@@ -42,19 +43,38 @@ def _add_quota(site: Site, units: list[Generator]) -> None:
             quota.add(capacity_mw + site.slack("meet its renewable quota", t) >= least_mw)
 
 
+def _add_energy_quota(site: Site, units: list[Generator]) -> None:
+    shares = site.grid.settings.renewable_energy_share
+    if not shares:
+        return
+    quota = site.constraints("renewable_energy_quota")
+    for stage, periods in enumerate(_stages(site)):
+        if share := shares[stage if len(shares) > 1 else 0]:
+            short_mw = {
+                t: share * total_demand_mw(site, t) - quicksum(site.block.output_mw[u.name, t] for u in units)
+                for t in periods
+            }
+            quota.add(_none_on_balance(site, short_mw, "meet its quota of renewable energy"))
+
+
 def _add_curtailment_cap(site: Site, units: list[Generator]) -> None:
     share = site.grid.settings.max_curtailment_share
     if share is None:
         return
     cap = site.constraints("curtailment_cap")
     for periods in _stages(site):
-        heaviest = max(site.horizon.periods[t].weight for t in periods)
-        excess = []
-        for t in periods:
-            over_mw = quicksum(_curtailed_mw(site, u, t) - share * _offered_mw(site, u, t) for u in units)
-            failed_mw = site.slack("keep curtailment within its cap", t)
-            excess.append(site.horizon.periods[t].weight / heaviest * (over_mw - failed_mw))
-        cap.add(quicksum(excess) <= 0)
+        over_mw = {
+            t: quicksum(_curtailed_mw(site, u, t) - share * _offered_mw(site, u, t) for u in units)
+            for t in periods
+        }
+        cap.add(_none_on_balance(site, over_mw, "keep curtailment within its cap"))
+
+
+def _none_on_balance(site: Site, excess_mw: dict[int, Expression], label: str) -> Expression:
+    """The rule that an excess, given by period, sums to no energy."""
+    weights = {t: site.horizon.periods[t].weight for t in excess_mw}
+    heaviest = max(weights.values())
+    return quicksum(weights[t] / heaviest * (mw - site.slack(label, t)) for t, mw in excess_mw.items()) <= 0
 
 
 def _offered_mw(site: Site, unit: Generator, t: int) -> Expression:

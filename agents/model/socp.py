@@ -1,13 +1,12 @@
 """Branch flow with losses on a radial network. Where its cone is tight, it is the AC power flow."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from pyomo.core import Binary, quicksum, value
 
-from ..outcome import Cell
 from .base_flows import base_flows
 from .cone import Cone, cone_separator
 from .demand import load_factor
@@ -17,23 +16,22 @@ from .lines import Lines
 from .radial import add_radiality
 from .ratings import Range, add_rating
 from .reach import MARGIN
-from .site import Report, Site
-from .tables import report_flows
-from .voltages import PERCENT, add_voltages, mismatch, report_taps, strained
+from .site import Site
+from .tables import Loss, report_flows, report_losses
+from .voltages import PERCENT, add_voltages, mismatch, report_magnitudes, report_taps, strained
 
 _LADDER = 1.2 ** -np.arange(18)
 """Shares of its most flow at which a line is first cut if switches can change its flow. Between two rungs,
 losses are understated by at most 0.8%, so a search over configurations is seldom misled."""
 _FIRST_CUTS = 5
 """Any other line is first cut at its base flow, and at this many points across its range."""
-_TIGHT_MVA, _TIGHT_SHARE = 1e-4, 1e-3
-"""A loss counts as true while it exceeds that of the flow by less than this much, or this share."""
 
 
 def add_socp(site: Site) -> None:
     lines = Lines(site.grid)
     add_radiality(site, lines)
     add_voltages(site)
+    report_magnitudes(site)
     ends = line_voltages(site, lines)
     _add_charging(site, lines, ends)
     cones = _add_flows(site, lines, ends)
@@ -143,26 +141,12 @@ def _peak_mva(site: Site) -> float:
 def _report_losses(site: Site, lines: Lines, cones: dict[tuple[str, int], Cone]) -> None:
     kv = {bus.name: bus.kv for bus in site.grid.buses}
 
-    def losses(t: int) -> Iterator[tuple[str, float, float, float, bool]]:
+    def losses(t: int) -> Iterator[Loss]:
         for line in lines.usable:
             if value(lines.status(site, line, t)) > 0.5:
                 r, x = line.r_ohm / kv[line.from_bus] ** 2, line.x_ohm / kv[line.from_bus] ** 2
                 modelled, true = cones[line.name, t].currents_squared()
                 excess_mva = math.hypot(r, x) * max(modelled - true, 0.0)
-                tight = excess_mva <= max(_TIGHT_MVA, _TIGHT_SHARE * math.hypot(r, x) * modelled)
-                yield line.name, r * modelled, x * modelled, excess_mva, tight
+                yield Loss(line.name, r * modelled, x * modelled, excess_mva)
 
-    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
-        for row in losses(t):
-            yield *row[:-1], "true" if row[-1] else "false"
-
-    def notes(t: int, _: object) -> Iterator[Sequence[Cell]]:
-        if loose := {name: excess_mva for name, _, _, excess_mva, tight in losses(t) if not tight}:
-            worst = max(loose, key=loose.__getitem__)
-            yield (
-                f"The cone is not tight on {len(loose)} of the lines, most of all on {worst!r}: losses are "
-                f"overstated by {sum(loose.values()):.4g} MVA, so this period is no AC power flow.",
-            )
-
-    site.reports.append(Report("losses", ("line", "loss_mw", "loss_mvar", "excess_mva", "tight"), rows))
-    site.reports.append(Report("notes", ("note",), notes))
+    report_losses(site, losses)

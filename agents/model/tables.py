@@ -1,13 +1,29 @@
-"""The result tables that every physics writes alike."""
+"""The result tables that several physics write alike."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from pyomo.core import value
 
-from ..outcome import Cell
+from ..outcome import NOTES, Cell
 from .lines import Lines
 from .site import Report, Site
+
+_TIGHT_MVA, _TIGHT_SHARE = 1e-4, 1e-3
+"""A loss counts as true while it exceeds that of the flow by less than this much, or this share."""
+
+
+class Loss(NamedTuple):
+    line: str
+    mw: float
+    mvar: float
+    excess_mva: float
+    """The part that the line's flow does not explain."""
+
+    @property
+    def is_tight(self) -> bool:
+        return self.excess_mva <= max(_TIGHT_MVA, _TIGHT_SHARE * math.hypot(self.mw, self.mvar))
 
 
 def report_flows(site: Site, lines: Lines) -> None:
@@ -30,3 +46,22 @@ def report_voltages(site: Site, state: Callable[[str, int], Sequence[Cell]]) -> 
             yield bus.name, *state(bus.name, t)
 
     site.reports.append(Report("voltages", ("bus", "v_pu", "angle_rad"), rows))
+
+
+def report_losses(site: Site, losses: Callable[[int], Iterable[Loss]], remedy: str = "") -> None:
+    """For a physics that bounds losses from below. `losses` gives those of a period's lines in service."""
+
+    def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
+        for loss in losses(t):
+            yield *loss, "true" if loss.is_tight else "false"
+
+    def notes(t: int, _: object) -> Iterator[Sequence[Cell]]:
+        if loose := [loss.excess_mva for loss in losses(t) if not loss.is_tight]:
+            note = (
+                f"The cone is not tight on {len(loose)} of the lines in losses.csv: losses are overstated "
+                f"by {sum(loose):.3g} MVA, so this is no AC power flow. {remedy}"
+            )
+            yield (note.strip(),)
+
+    site.reports.append(Report("losses", ("line", "loss_mw", "loss_mvar", "excess_mva", "tight"), rows))
+    site.reports.append(Report(NOTES, ("note",), notes))

@@ -1,4 +1,4 @@
-"""The voltages of a feeder's buses, and its tap changers."""
+"""The voltages of the buses under every physics but `dc`, and a feeder's tap changers."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -36,7 +36,15 @@ def add_voltages(site: Site) -> None:
             else:
                 held.add(v2[at, t] >= squares[t] / most**2)
                 held.add(v2[at, t] <= squares[t] / least**2)
-    report_voltages(site, lambda bus, t: (math.sqrt(max(value(v2[bus, t]), 0.0) / PERCENT), None))
+
+
+def voltage_pu(site: Site, bus: str, t: int) -> float:
+    return math.sqrt(max(value(site.block.v2[bus, t]), 0.0) / PERCENT)
+
+
+def report_magnitudes(site: Site) -> None:
+    """For a physics with no angles."""
+    report_voltages(site, lambda bus, t: (voltage_pu(site, bus, t), None))
 
 
 def strained(site: Site, lines: Lines) -> set[str]:

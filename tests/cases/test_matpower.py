@@ -45,7 +45,7 @@ def noted(case, text):
 def test_buses_keep_their_numbers_areas_and_shunts_even_with_no_branch(read):
     case = read()
     assert case.areas == {"1": 1, "70": 2, "9": 2}
-    assert [tuple(bus.model_dump().values()) for bus in case.buses] == [
+    assert [tuple(bus.model_dump(exclude_none=True).values()) for bus in case.buses] == [
         ("1", 20, 1, 1, 0, 0),
         ("70", 200, 0.95, 1.1, 2, 5),
         ("9", 200, 0.95, 1.1, 0, 0),

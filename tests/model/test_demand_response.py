@@ -7,6 +7,7 @@ from builders import generator, grid, line, load, study_of
 from gridpact.agents.model.elasticity import PriceIteration
 from gridpact.agents.model.operation import flexible_mw
 from gridpact.agents.model.results import read_results
+from gridpact.agents.model.shifting import shift_limits_mw
 from gridpact.cases.horizon import Horizon
 from gridpact.launcher.pooled import Pool
 from pytest import approx
@@ -82,9 +83,9 @@ def test_flow_bounds_leave_room_for_the_shift(physics):
 )
 def test_limits_follow_the_expected_prices(prices, added, removed):
     own = cheap_then_dear(load("a", 10, shift_share=0.3, elasticity=-0.2))
-    solved = Solved(replace(own, expected_prices={"a": prices}), days=[{"name": "day", "hours": [1, 3]}])
-    assert solved.series("demand_response", "load-a", "max_added_mw") == approx(added)
-    assert solved.series("demand_response", "load-a", "max_removed_mw") == approx(removed)
+    study, _ = study_of(own, days=[{"name": "day", "hours": [1, 3]}])
+    limits = shift_limits_mw(replace(own, expected_prices={"a": prices}), Horizon.of(study), own.loads[0])
+    assert [list(mw) for mw in limits] == [approx(added), approx(removed)]
 
 
 def test_without_elasticity_one_pass_is_enough():

@@ -140,7 +140,7 @@ def test_a_replacement_has_the_linearised_losses_of_its_own_resistance():
         ("socp", [transformer(resistive_percent=11)], {}, "must be below short_circuit_percent"),
         ("socp", [transformer(tap_min=1.02, tap_max=1.1)], {}, r"tap \(1\) must lie between"),
         ("socp", [transformer(), line("0", "1")], {}, "'t': closes a loop with '0-1'"),
-        ("socp", [transformer(annual_cost=1, max_units=2)], {}, "parallel transformers"),
+        ("socp", [transformer(annual_cost=1, max_units=2)], {}, "parallel circuits"),
         ("socp", [transformer(annual_cost=1, replaces="x")], {}, "which is not a transformer"),
         ("socp", [bus("far", connection_year=1)], {}, "no line or candidate joins it to a source in 1"),
         ("socp", [bus("0", connection_year=9)], {}, "the last stage starts in 1"),

@@ -107,3 +107,26 @@ def test_what_has_retired_makes_and_costs_nothing(commitment):
     store = storage("a", 1, 1, retirement_year=2, exclusive=True)
     solved = one_bus(unit, store, BACKUP, load("a", 4), hours=[1, 1], stages=TWO_STAGES)
     assert solved.cost == approx(2 * (3 + 16 + 9) + 2 * 200)
+
+
+@pytest.mark.parametrize(("shares", "mwh"), [((), [0, 0]), (0.25, [5, 5]), ([0, 0.5], [0, 10])])
+def test_the_energy_quota_weighs_periods_by_their_hours(shares, mwh):
+    # A year draws 8 MW for 1 h and 4 MW for 3 h. Biomass costs 30 more than the backup.
+    biomass = generator("a", 10, 80, name="biomass", renewable=True)
+    keys = {"profiles": {"p": [1, 0.5]}, "renewable_energy_share": shares}
+    solved = one_bus(biomass, BACKUP, load("a", 8, profile="p"), hours=[1, 3], stages=TWO_STAGES, **keys)
+    assert solved.cost == approx(2 * 20 * 50 + 30 * sum(mwh))
+
+
+def test_an_energy_quota_out_of_reach_is_named():
+    solved = one_bus(wind(1), BACKUP, load("a", 10), renewable_energy_share=0.3)
+    assert "cannot meet its quota of renewable energy" in solved.reason
+
+
+@pytest.mark.parametrize("columns", [{}, {"ramp_up_mw_per_h": 5, "cost_per_mw2h": 1e-9}])
+def test_a_committed_unit_is_off_while_its_profile_is_below_its_least_output(columns):
+    # It makes 5 MW at 10 in the first hour. In the second it could make 2, so the backup makes all 5.
+    hydro = generator("a", 10, 10, p_min_mw=4, profile="p", commitment=True, **columns)
+    solved = one_bus(hydro, BACKUP, load("a", 5), hours=[1, 1], profiles={"p": [1, 0.2]})
+    assert solved.series("commitment", "gen-a", "running") == [1, 0]
+    assert solved.cost == approx(5 * 10 + 5 * 50)

@@ -68,7 +68,7 @@ def test_a_cone_that_is_not_tight_is_reported():
     assert solved.column("losses", "tight") == {"0-1": "false"}
     assert solved.column("losses", "excess_mva")["0-1"] > 0.1
     (note,) = solved.outcomes["dso"].tables["notes"].rows
-    assert "not tight on 1 of the lines, most of all on '0-1'" in note[3]
+    assert "not tight on 1 of the lines" in note[3]
 
 
 def test_a_feeder_between_two_interfaces_carries_its_neighbours_load():
