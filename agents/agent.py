@@ -31,6 +31,7 @@ from .agent_options import AgentOptions
 from .agent_ports import RecordedPorts, Recorder
 from .coordination.notes import notes_on
 from .coordination.ports import Ports
+from .engines.check import check_solver
 from .handover import take_over
 from .keys import read_credentials
 from .outcome import Outcome
@@ -56,6 +57,8 @@ def run_agent(
             with contextlib.closing(RunFolder(options)) as folder:
                 agent = _Agent(options, study, planner, folder, report, ends)
                 result = agent.run()
+            for text in result.notes:
+                agent.note_if_alone(text)
             report(Finished(result=result))
             code = EXIT_CODES[result.status]
         except (InputError, OSError) as error:
@@ -86,6 +89,7 @@ class _Agent:
         self.folder.claim()
         try:
             grid = read_grid(self.options.study, self.study, self.name)
+            check_solver(grid)
             inputs = digest_of(grid)
             self.folder.check_unchanged(self.terms, inputs)
         except InputError:
@@ -107,6 +111,10 @@ class _Agent:
     def note(self, text: str) -> None:
         self.report(Note(text=text))
 
+    def note_if_alone(self, text: str) -> None:
+        """For what a launcher shows by itself. The log has it either way."""
+        (self.report.log if self.options.handover else self.note)(text)
+
     def waiting(self, peers: tuple[str, ...]) -> None:
         self.report(Waiting(peers=peers) if peers else Connected())
 
@@ -120,8 +128,8 @@ class _Agent:
         self.report.log(f"{self.name} plans {self.study.name} by {self.study.coordination.method}")
         for text in grid.notes:
             self.report.log(text)
-        for text in notes_on(self.study):  # a launcher shows these once, for all its agents
-            (self.report.log if self.options.handover else self.note)(text)
+        for text in notes_on(self.study):
+            self.note_if_alone(text)
         if checkpoint.records:
             self.note(f"resuming from the checkpoint at {checkpoint.seconds:.1f} s")
         header = pack_header(self.study.name, self.name, self.study.coordination.method, digest(self.terms))

@@ -4,12 +4,11 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from pydantic import ValidationError
-
 from ..cases.errors import InputError
 from ..cases.folder import read_study
 from ..cases.grid import Grid
-from ..cases.study import Coordination, Study
+from ..cases.options import with_settings
+from ..cases.study import Study
 from ..protocol.message import Message
 from ..protocol.terms import Terms, flatten
 from .agent_ends import Stopped
@@ -54,13 +53,7 @@ def study_for(options: AgentOptions) -> Study:
         raise InputError(f"the waiting time must be above 0 s, not {options.wait}")
     study = read_study(options.study)
     find_operator(study, options.study, options.operator)
-    overrides = {key: value for key, value in options.overrides.items() if value is not None}
-    try:
-        coordination = Coordination.model_validate(study.coordination.model_dump() | overrides)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}") from None
-    return study.model_copy(update={"coordination": coordination})
+    return with_settings(study, options.overrides)
 
 
 def terms_of(study: Study) -> Terms:

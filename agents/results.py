@@ -45,6 +45,8 @@ class OperatorResult(BaseModel):
     rounds: int
     seconds: float
     mismatch_mw: float | None
+    notes: tuple[str, ...] = ()
+    """Warnings about the plan."""
     run: str
     """The same for all operators of a run. With `links`, it tells runs apart: see `check_same_run`."""
     links: dict[str, str] = {}
@@ -74,6 +76,7 @@ def summarise(
         rounds=outcome.rounds,
         seconds=round(seconds, 3),
         mismatch_mw=outcome.mismatch_mw,
+        notes=outcome.notes,
         run=run,
         links=dict(links or {}),
         tables=tuple(outcome.tables),

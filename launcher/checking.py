@@ -10,10 +10,10 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from ..agents.engines.check import check_solver
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
 from ..cases.folder import read_grid, read_study
-from ..cases.solving import SolverSettings
 from ..cases.summary import Summary, summarise
 from .processes import child_environment, module_command
 from .settings import is_pooled
@@ -75,10 +75,7 @@ def _answer(folder: Path, operator: str) -> OperatorCheck | str:
     try:
         study = read_study(folder)
         grid = read_grid(folder, study, operator)
-        if grid.settings.model_fields_set & SolverSettings.model_fields.keys():
-            from ..agents.engines.choice import engine_of
-
-            engine_of(grid)
+        check_solver(grid)
     except InputError as error:
         return str(error)
     role = study.operator(operator).role

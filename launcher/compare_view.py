@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from .comparison import ComparedRun, Comparison, years_built
+from ..agents.outcome import Built
+from .comparison import ComparedRun, Comparison, additions
 from .view import say, table
 
 _MONEY, _SHARE = "z,.2f", "z.4%"
@@ -58,10 +59,15 @@ def _plans(runs: list[ComparedRun]) -> _Rows:
     disputed = sorted({(d.operator, d.name) for run in runs for d in run.differences or ()})
     if disputed:
         yield from ([], ["Year built, where plans differ"])
-    plans = [years_built(run) if run.operators else None for run in runs]
+    plans = [additions(run) if run.operators else None for run in runs]
     for key in disputed:
-        years = (_NONE if plan is None else str(plan.get(key, "never")) for plan in plans)
+        years = (_NONE if plan is None else _when(plan.get(key, [])) for plan in plans)
         yield [f"  {key[0]}: {key[1]}", *years]
+
+
+def _when(built: list[Built]) -> str:
+    steps = (f"{b.year}" if b.units is None else f"{b.units:.6g} in {b.year}" for b in built)
+    return ", ".join(steps) or "never"
 
 
 def _gains(comparison: Comparison) -> _Rows:

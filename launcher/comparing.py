@@ -10,6 +10,7 @@ from ..agents.results import RESULT, TRANSCRIPT, own_files
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
 from ..cases.folder import read_grid, read_study
+from ..cases.options import with_settings
 from ..cases.study import Study
 from ..protocol.files import write_atomically
 from ..protocol.transcript import read_transcript
@@ -19,7 +20,7 @@ from .method_specs import MethodSpec, parse_methods
 from .pooled import CENTRAL_GAP
 from .result_folder import claimed
 from .running import run
-from .settings import merged, with_settings
+from .settings import merged
 
 DEFAULT_METHODS = ("atc", "certified")
 _YARDSTICKS = ("isolated", "central")

@@ -1,6 +1,7 @@
 """The schema of `compare.json`, and how its figures follow from the runs."""
 
 from collections.abc import Mapping, Sequence
+from math import fsum
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -10,6 +11,9 @@ from ..agents.outcome import Built
 from .gains import transfers
 
 COMPARISON = "compare.json"
+
+_SAME_SIZE = 1e-3
+"""Continuous sizes count as equal within this share of the larger, as methods stop short of the optimum."""
 
 
 class PlanDifference(BaseModel):
@@ -21,6 +25,10 @@ class PlanDifference(BaseModel):
     name: str
     year: int | None
     reference_year: int | None
+    """For a sized row, the years are those in which it first grows."""
+    units: dict[int, float] | None = None
+    reference_units: dict[int, float] | None = None
+    """For a sized row, the units added in each year."""
 
 
 class ComparedOperator(BaseModel):
@@ -129,14 +137,33 @@ def _with_gains(
     return found
 
 
-def years_built(run: ComparedRun) -> dict[tuple[str, str], int]:
-    return {(name, built.name): built.year for name, own in run.operators.items() for built in own.built}
+def additions(run: ComparedRun) -> dict[tuple[str, str], list[Built]]:
+    """By operator and candidate, what is built, in order of time."""
+    found: dict[tuple[str, str], list[Built]] = {}
+    for name, own in run.operators.items():
+        for built in sorted(own.built, key=lambda built: built.year):
+            found.setdefault((name, built.name), []).append(built)
+    return found
 
 
 def _differences(run: ComparedRun, reference: ComparedRun) -> tuple[PlanDifference, ...]:
-    own, other = years_built(run), years_built(reference)
-    return tuple(
-        PlanDifference(operator=key[0], name=key[1], year=own.get(key), reference_year=other.get(key))
-        for key in sorted(own | other)
-        if own.get(key) != other.get(key)
-    )
+    plans, differences = (additions(run), additions(reference)), []
+    for operator, name in sorted(plans[0] | plans[1]):
+        own, other = ({b.year: b.units or 1.0 for b in plan.get((operator, name), ())} for plan in plans)
+        sized = any(b.units is not None for plan in plans for b in plan.get((operator, name), ()))
+        if not _same_growth(own, other):
+            difference = PlanDifference(
+                operator=operator,
+                name=name,
+                year=min(own, default=None),
+                reference_year=min(other, default=None),
+                units=own if sized else None,
+                reference_units=other if sized else None,
+            )
+            differences.append(difference)
+    return tuple(differences)
+
+
+def _same_growth(one: dict[int, float], other: dict[int, float]) -> bool:
+    margin = _SAME_SIZE * max(fsum(one.values()), fsum(other.values()))
+    return all(abs(one.get(year, 0.0) - other.get(year, 0.0)) <= margin for year in one | other)

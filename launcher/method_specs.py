@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ..cases.errors import InputError
+from ..cases.options import with_settings
 from ..cases.study import Study
-from .settings import is_pooled, merged, parse_assignments, with_settings
+from .settings import is_pooled, merged, parse_assignments
 
 
 @dataclass(frozen=True)

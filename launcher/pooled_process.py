@@ -15,9 +15,9 @@ from ..agents.results import write_outcome
 from ..agents.solver import SolverError
 from ..cases.errors import InputError
 from ..cases.folder import read_grid, read_study
+from ..cases.options import with_settings
 from ..cases.study import Study
 from .pooled import POOLED
-from .settings import with_settings
 from .supervisor import event_writer
 
 

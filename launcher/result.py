@@ -6,7 +6,7 @@ from math import fsum
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from ..agents.coordination.ports import Status
 from ..agents.outcome import Built
@@ -44,6 +44,12 @@ class Result(BaseModel):
     seconds: float
     mismatch_mw: float | None
     operators: dict[str, OperatorPlan]
+    notes: tuple[str, ...] = ()
+    """The operators' warnings about their plans, each after its operator's name."""
+
+    @model_serializer(mode="wrap")
+    def _without_empty_notes(self, serialize: SerializerFunctionWrapHandler) -> dict[str, object]:
+        return {name: value for name, value in serialize(self).items() if name != "notes" or self.notes}
 
     @property
     def exit_code(self) -> int:
@@ -82,6 +88,9 @@ def combine(
             else OperatorPlan(cost=results[name].cost, built=results[name].built)
             for name in operators
         },
+        notes=tuple(
+            f"{name}: {note}" for name in operators if name in results for note in results[name].notes
+        ),
     )
 
 

@@ -11,13 +11,14 @@ from ..agents.handover import local_credentials, to_line
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
 from ..cases.folder import read_study
+from ..cases.options import with_settings
 from ..cases.study import STUDY_FILE
 from ..protocol.keys import Credentials
 from .processes import module_command
 from .progress import Progress, Rounds
 from .result import Result, combine, write_result
 from .result_folder import claimed
-from .settings import is_pooled, merged, with_settings
+from .settings import is_pooled, merged
 from .supervisor import Ending, Job, supervise
 
 

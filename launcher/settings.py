@@ -5,9 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from ..agents.coordination.methods import METHODS
 from ..cases.errors import InputError
-from ..cases.faults import Faults, suggestion
-from ..cases.records import parse_record
-from ..cases.study import Coordination, Study
+from ..cases.faults import suggestion
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
@@ -28,15 +26,6 @@ def merged(settings: Mapping[str, object] | None, **named: object) -> dict[str, 
     """A named option wins over the same key in `settings`. `None` sets nothing."""
     pairs = [*(settings or {}).items(), *named.items()]
     return {key: value for key, value in pairs if value is not None}
-
-
-def with_settings(study: Study, settings: Mapping[str, object]) -> Study:
-    faults = Faults()
-    coordination = parse_record(
-        Coordination, study.coordination.model_dump() | dict(settings), "options", faults
-    )
-    faults.raise_any()
-    return study.model_copy(update={"coordination": coordination})
 
 
 def is_pooled(method: str, place: str) -> bool:

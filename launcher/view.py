@@ -97,6 +97,8 @@ def show_result(result: Result) -> None:
     if result.gap is not None:
         facts.append(f"gap {result.gap:.3%}")
     say("\n" + ", ".join(facts))
+    for note in result.notes:
+        say(note)
 
 
 def _show_plans(plans: Mapping[str, OperatorPlan], total: float | None = None) -> None:

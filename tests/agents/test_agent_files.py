@@ -120,7 +120,7 @@ def test_missing_keys_and_exposed_secrets_are_explained(study, tmp_path):
     ("change", "cause"),
     [
         ({"operator": "nort"}, "no operator 'nort'"),
-        ({"overrides": {"gap": -1}}, "--gap"),
+        ({"overrides": {"gap": -1}}, "options: gap must be at least 0"),
         ({"overrides": {"method": "central"}}, "cannot run the method 'central'"),
         ({"resume": True, "overwrite": True}, "exclude each other"),
         ({"wait": 0}, "waiting time"),
@@ -133,6 +133,14 @@ def test_bad_options_exit_2(study, tmp_path, monkeypatch, change, cause):
     options = AgentOptions(**{"study": study, "operator": "tso", "out": tmp_path / "out"} | change)
     assert run_agent(options, events.append) == 2
     assert cause in events[-1].text
+
+
+def test_a_bad_solver_is_reported_before_any_neighbour_connects(small_study, tmp_path):
+    settings = small_study / "south" / "operator.toml"
+    settings.write_text('solver = "no-such-solver"\n' + settings.read_text())
+    events = []
+    assert run_agent(AgentOptions(small_study, "south", tmp_path / "out"), events.append) == 2
+    assert "solver = 'no-such-solver'" in events[-1].text
 
 
 def test_a_journal_torn_anywhere_keeps_its_whole_records_and_goes_on(tmp_path):

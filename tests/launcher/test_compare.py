@@ -6,6 +6,7 @@ import gridpact
 import pytest
 from builders import generator, grid, load, study_of
 from gridpact.cases.writing import write_study
+from gridpact.launcher.comparison import set_side_by_side
 from gridpact.launcher.gains import transfers
 from gridpact.launcher.method_specs import parse_methods
 
@@ -129,3 +130,21 @@ def test_a_faulty_study_is_an_error_and_not_a_refusal(small_study, tmp_path):
     (small_study / "south" / "loads.csv").write_text("name,bus,p_mw\nx,nowhere,2\n")
     with pytest.raises(gridpact.InputError, match="nowhere"):
         gridpact.compare(small_study, tmp_path / "out")
+
+
+def test_sized_rows_differ_by_any_years_units():
+    def run(label, cost, *steps):
+        built = [gridpact.Built("wind", year, units) for year, units in steps]
+        own = gridpact.ComparedOperator(cost=cost, built=built, payment=0, net_cost=cost)
+        keys = {"folder": label, "status": "converged", "reason": "", "total_cost": cost}
+        return gridpact.ComparedRun(label=label, method=label, operators={"a": own}, **keys)
+
+    runs = (
+        run("central", 1, (1, 2), (2, 1)),
+        run("near", 2, (1, 2.0001), (2, 1)),
+        run("far", 3, (1, 1), (2, 1)),
+    )
+    found = set_side_by_side("study", ["a"], runs).runs
+    assert found["near"].differences == ()
+    (difference,) = found["far"].differences
+    assert (difference.units, difference.reference_units) == ({1: 1, 2: 1}, {1: 2, 2: 1})
