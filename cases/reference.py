@@ -1,6 +1,6 @@
-"""Fills in the tables of `docs/study-format.md` from the schemas.
+"""Fills in the tables of keys and columns in `docs/` from the schemas.
 
-Run `python -m gridpact.cases.reference [PAGE]` after changing a schema.
+Run `python -m gridpact.cases.reference [FOLDER]` after changing a schema.
 """
 
 import re
@@ -10,39 +10,68 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from .calendars import Calendar
+from .candidates import Buildable, Sizable
 from .fields import Record, keys_of
 from .grid import Settings
 from .profiles import ProfileRow
-from .study import Coordination, Day, Interface, Operator, Stage, Study
+from .solving import PooledSolverSettings
+from .study import Study
 from .tables import TABLES
 
-PAGE = Path(__file__).parent.parent / "docs" / "study-format.md"
-SCHEMAS: tuple[type[Record], ...] = (
-    *(Study, Stage, Day, Operator, Interface, Coordination, Settings),
-    *TABLES.values(),
-    ProfileRow,
-)
+DOCS = Path(__file__).parent.parent / "docs"
+SLOT = re.compile(r"(<!-- schema: (\w+) -->\n).*?(<!-- end -->)", flags=re.DOTALL)
+
+_CANDIDATE = "It also takes the [columns of what can be built](study-format.md#candidates)"
+_SHARED: dict[type[Record], str] = {
+    Sizable: f"{_CANDIDATE}.",
+    Buildable: f"{_CANDIDATE}, but for `continuous`.",
+    PooledSolverSettings: "It also takes the [pooled solver's keys](solvers.md#pooled-baselines).",
+}
+"""The keys that are listed in one place, and what a schema that inherits them says instead."""
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
+def _with_nested(*annotations: object) -> dict[str, type[Record]]:
+    found: dict[str, type[Record]] = {}
+    for annotation in annotations:
+        found |= _with_nested(*get_args(annotation))
+        if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Record):
+            found[annotation.__name__] = annotation
+            found |= _with_nested(*(field.annotation for field in annotation.model_fields.values()))
+    return found
+
+
+SCHEMAS = _with_nested(
+    Study, PooledSolverSettings, *Settings.__bases__, *TABLES.values(), Sizable, ProfileRow, Calendar
+)
+"""Each has one slot in the docs."""
+
+
 def with_current_tables(page: str) -> str:
-    """The page with each schema's table between its `<!-- schema: Name -->` and `<!-- end -->`."""
-    for schema in SCHEMAS:
-        opening = f"<!-- schema: {schema.__name__} -->\n"
-        slot = re.search(f"{opening}(.*?)<!-- end -->", page, flags=re.DOTALL)
-        if slot is None:
-            raise ValueError(f"the page has no place for the table of {schema.__name__}")
-        page = page[: slot.start(1)] + f"\n{table_of(schema)}\n" + page[slot.end(1) :]
-    return page
+    """The page with a schema's table between each `<!-- schema: Name -->` and `<!-- end -->`."""
+
+    def filled(slot: re.Match[str]) -> str:
+        if slot[2] not in SCHEMAS:
+            raise ValueError(f"there is no schema {slot[2]}; the schemas are {', '.join(SCHEMAS)}")
+        return f"{slot[1]}\n{table_of(SCHEMAS[slot[2]])}\n{slot[3]}"
+
+    return SLOT.sub(filled, page)
 
 
 def table_of(schema: type[Record]) -> str:
+    keys, footer = keys_of(schema), ""
+    if schema not in _SHARED and (base := next((b for b in _SHARED if issubclass(schema, b)), None)):
+        keys = {name: field for name, field in keys.items() if name == "name" or name not in keys_of(base)}
+        footer = f"\n{_SHARED[base]}\n"
+    elif schema is Sizable:
+        keys = {name: field for name, field in schema.model_fields.items() if name != "name"}
     rows = [["Name", "Unit", "Default", "Allowed", "Meaning"], ["---"] * 5]
-    for name, field in keys_of(schema).items():
+    for name, field in keys.items():
         rows.append(
             [f"`{name}`", _worded(field, "unit"), _default(field), _allowed(field), f"{field.description}"]
         )
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + footer
 
 
 def _worded(field: FieldInfo, name: str) -> str:
@@ -84,8 +113,11 @@ def _allowed(field: FieldInfo) -> str:
     return ", ".join(choices + bounds)
 
 
-def main(page: Path = PAGE) -> None:
-    page.write_text(with_current_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+def main(docs: Path = DOCS) -> None:
+    for path in sorted(docs.glob("*.md")):
+        page = path.read_text(encoding="utf-8")
+        if (current := with_current_tables(page)) != page:
+            path.write_text(current, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,16 +1,30 @@
 import re
 from pathlib import Path
 
+from gridpact.cases.fields import keys_of
 from gridpact.cases.folder import read_grid, read_study
-from gridpact.cases.reference import table_of, with_current_tables
+from gridpact.cases.reference import SCHEMAS, SLOT, table_of, with_current_tables
 from gridpact.cases.summary import Summary, summarise
 from gridpact.cases.tables import Storage
 
-PAGE = (Path(__file__).parents[2] / "docs" / "study-format.md").read_text(encoding="utf-8")
+PAGES = {p.name: p.read_text(encoding="utf-8") for p in (Path(__file__).parents[2] / "docs").glob("*.md")}
+PAGE = PAGES["study-format.md"]
 
 
 def test_the_tables_are_current():
-    assert with_current_tables(PAGE) == PAGE, "run: python -m gridpact.cases.reference"
+    stale = [name for name, page in PAGES.items() if with_current_tables(page) != page]
+    assert not stale, "run: python -m gridpact.cases.reference"
+
+
+def test_every_schema_has_one_slot():
+    assert {"Budget", "CalendarDay", "CoreSettings", "Station"} <= SCHEMAS.keys()
+    assert sorted(slot[2] for page in PAGES.values() for slot in SLOT.finditer(page)) == sorted(SCHEMAS)
+
+
+def test_columns_run_from_the_name_to_those_that_tables_share():
+    columns = list(keys_of(Storage))
+    assert columns[:3] == ["name", "bus", "power_mw"] and columns[-2:] == ["max_units", "continuous"]
+    assert next(iter(keys_of(SCHEMAS["Study"]))) == "format"
 
 
 def test_a_table_gives_unit_default_and_range():

@@ -1,0 +1,48 @@
+"""The docs lead somewhere, and name what exists."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCE = "".join(
+    path.read_text(encoding="utf-8")
+    for folder in ("agents", "cases", "launcher", "protocol")
+    for path in (ROOT / folder).rglob("*.py")
+)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_links_resolve(page):
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert not broken
+
+
+@each_page
+def test_the_functions_in_a_table_exist(page):
+    tables = re.findall(r"^\|.*\| Function[^|]*\|\n((?:\|.*\n)+)", prose(page), flags=re.MULTILINE)
+    cells = " ".join(row.split("|")[-2] for table in tables for row in table.splitlines())
+    named = {name.rpartition(".")[2] for name in re.findall(r"`([\w.]+)`", cells)}
+    assert not named - set(re.findall(r"(?:def|class) (\w+)", SOURCE))
+
+
+def test_every_result_table_is_documented():
+    results = prose(ROOT / "docs" / "results.md")
+    tables = set(re.findall(r'Report\(\s*"(\w+)"', SOURCE))
+    assert "dispatch" in tables and not [table for table in tables if f"| `{table}.csv` |" not in results]
