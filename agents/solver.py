@@ -26,13 +26,11 @@ _MILP_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 1,
-    # A big-M times the default of 1e-6 would let an unbuilt line carry power.
-    "mip_feasibility_tolerance": 1e-7,
 }
+# A feasibility tolerance tighter than the default makes HiGHS discard good nodes, and so overstate its bound.
 _MILP_RETRIES: tuple[dict[str, str | float], ...] = (
     {},
     {"presolve": "off"},
-    {"mip_feasibility_tolerance": 1e-6},
     {"mip_feasibility_tolerance": 1e-5, "presolve": "off"},
 )
 _LP_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})

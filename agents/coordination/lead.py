@@ -74,8 +74,16 @@ class Lead:
         self._agreed_cost, self._turnover = math.inf, 1.0
         self.fixed: set[str] = set()
         """The operators that have nothing to decide."""
-        self.bound: float | None = None
-        """Proven, on the total cost less the others' offsets."""
+        self._bounds: list[float] = []
+
+    @property
+    def bound(self) -> float | None:
+        """Proven, on the total cost less the others' offsets.
+
+        One that lies above the cost of a plan shows that the solver erred, and is dropped.
+        """
+        ceiling = self._agreed_cost + 1e-6 * self._turnover
+        return max((bound for bound in self._bounds if bound <= ceiling), default=None)
 
     @property
     def pricing(self) -> Pricing:
@@ -146,7 +154,7 @@ class Lead:
 
     def prove(self, bound: float) -> bool:
         if math.isfinite(bound):
-            self.bound = bound if self.bound is None else max(self.bound, bound)
+            self._bounds.append(bound)
             self._show_gap()
         return True
 

@@ -10,7 +10,7 @@ from ..solver import Infeasible
 from .book import BOUNDS, DISCLOSED, Plan
 from .desk import RELAXED
 from .lead import Lead
-from .stand_ins import Cuts, Hull, Menu, StandIn, add_decisions
+from .stand_ins import Cuts, Hull, Menu, StandIn, add_decisions, lowest_cost
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Master:
         self._menus: dict[str, Menu] = {}
         self._builds: dict[str, Indices] = {}
         self._relaxed: list[str] = []
+        self._level = 0.0
+        """The part of the cost that the solver does not see."""
         cuts: list[Cuts] = []
         for name in lead.others:
             entries = boundary.entries(name)
@@ -71,6 +73,7 @@ class Master:
             elif menus and name in menus:
                 curves = {plan: lead.rounds.curve(name, plan) for plan in menus[name]}
                 self._menus[name] = Menu(solver, curves, boundary.cost_unit, copy, lower, upper)
+                self._level += self._menus[name].level
             else:
                 cuts += self._cuts(name, plans[name], copy)
         self._stand_ins: list[StandIn] = [*cuts, *self._hulls.values(), *self._menus.values()]
@@ -82,10 +85,11 @@ class Master:
         if name in rounds.book.decisions:
             self._builds[name] = add_decisions(self.solver, rounds.book.decisions[name])
             filed = [RELAXED, BOUNDS, DISCLOSED]
-        builds = self._builds.get(name)
+        builds, curves = self._builds.get(name), [rounds.curve(name, each) for each in filed]
+        level = lowest_cost(curves)
+        self._level += level
         return [
-            Cuts(self.solver, rounds.curve(name, f), unit, total=total, copy=copy, builds=builds)
-            for f in filed
+            Cuts(self.solver, c, unit, total=total, level=level, copy=copy, builds=builds) for c in curves
         ]
 
     def update(self) -> bool:
@@ -125,7 +129,7 @@ class Master:
             for menu in self._menus.values():
                 self.solver.set_bounds(menu.switches, 0, 1)
         plans |= {name: tuple(values[columns].tolist()) for name, columns in self._builds.items()}
-        return plans, choice.bound
+        return plans, choice.bound + self._level
 
     def _start(self, plans: Mapping[str, Plan] | None) -> Floats | None:
         if plans is None or not isinstance(number := plans[self._lead.me], int):
@@ -161,7 +165,7 @@ class Master:
             builds={
                 n: tuple(np.maximum(solution.values[self._builds[n]], 0).tolist()) for n in self._relaxed
             },
-            objective=solution.objective,
+            objective=solution.objective + self._level,
             own_cost=float(self._program.cost @ own + self._program.constant),
             own_shortfall=self._problem.shortfall(own),
             floors={name: solution.duals[hull.wholes] for name, hull in self._hulls.items()},

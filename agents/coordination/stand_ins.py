@@ -1,6 +1,6 @@
 """How the lead's own problem represents another operator, from that operator's answers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -10,10 +10,17 @@ from ..program import Floats, Indices, Row, Rows
 from ..solver import Solver
 from .curves import Tangent
 
+_STEEPEST = 100.0
+"""A steeper cut is scaled down, so that the solver's tolerance suits it."""
+
 
 class StandIn(Protocol):
     def update(self) -> int:
         """Take in the latest answers, and count what was new in them."""
+
+
+def lowest_cost(curves: Iterable[list[Tangent]]) -> float:
+    return float(min((tangent.heights.sum() for curve in curves for tangent in curve), default=0.0))
 
 
 def _members(tangent: Tangent) -> list[Indices]:
@@ -27,7 +34,7 @@ def _key(block: int, values: Floats) -> tuple[int, bytes]:
 class Cuts:
     """Holds the column `total` above the tangents of a curve, and so never overstates the cost.
 
-    Costs are in units of `unit`. Where `switch` is a column, the cuts hold while it is 1.
+    `total` is the cost above `level`, in units of `unit`. Where `switch` is a column, the cuts hold while it is 1.
     """
 
     def __init__(
@@ -37,28 +44,36 @@ class Cuts:
         unit: float,
         *,
         total: int,
+        level: float,
         copy: Indices,
         builds: Indices | None = None,
         switch: int | None = None,
     ) -> None:
         self._solver, self._curve, self._unit = solver, curve, unit
         self._total, self._copy, self._builds, self._switch = total, copy, builds, switch
-        self._taken = 0
+        self._level, self._taken = level, 0
         self._intercepts: dict[tuple[int, bytes], float] = {}
 
     def update(self) -> int:
         if self._curve and not self._taken:
             self._members = _members(self._curve[0])
+            # Heights are counted from the lowest tangent's, since a large constant would drown them.
+            self._base = min(self._curve, key=lambda tangent: tangent.heights.sum()).heights
             self._heights = self._solver.add_columns(np.zeros(len(self._members)), -np.inf, np.inf)
-            signs = np.append(np.full(len(self._heights), -1.0), 1.0)
-            self._solver.add_rows(Rows.of([(np.append(self._heights, self._total), signs, 0.0, np.inf)]))
+            above = (self._base.sum() - self._level) / self._unit
+            columns, factors = [*self._heights, self._total], [*[-1.0] * len(self._heights), 1.0]
+            if self._switch is not None:
+                columns, factors, above = [*columns, self._switch], [*factors, -above], 0.0
+            self._solver.add_rows(Rows.of([(columns, factors, above, np.inf)]))
         rows = [row for tangent in self._curve[self._taken :] for row in self._rows(tangent)]
         self._taken = len(self._curve)
         self._solver.add_rows(Rows.of(rows))
         return len(rows)
 
     def _rows(self, tangent: Tangent) -> list[Row]:
-        intercepts = (tangent.heights - tangent.by_block(tangent.slopes * tangent.exchange)) / self._unit
+        intercepts = (
+            tangent.heights - self._base - tangent.by_block(tangent.slopes * tangent.exchange)
+        ) / self._unit
         rows: list[Row] = []
         for block, members in enumerate(self._members):
             columns, slopes, intercept = (
@@ -80,9 +95,9 @@ class Cuts:
                     np.append(slopes, intercept),
                     0.0,
                 )
-            rows.append(
-                (np.append(columns, self._heights[block]), np.append(-slopes, 1.0), intercept, np.inf)
-            )
+            scale = max(1.0, np.abs(slopes).max(initial=0.0) / _STEEPEST)
+            columns, factors = np.append(columns, self._heights[block]), np.append(-slopes, 1.0)
+            rows.append((columns, factors / scale, intercept / scale, np.inf))
         return rows
 
 
@@ -128,12 +143,15 @@ class Menu:
         shares = solver.add_columns(np.zeros((len(curves), len(copy))), -np.inf, np.inf)
         solver.add_rows(Rows.even(self.switches[None, :], 1, 1, 1))
         solver.add_rows(Rows.even(np.column_stack([copy, shares.T]), [-1, *[1] * len(curves)], 0, 0))
+        self.level = lowest_cost(curves.values())
         self._cuts = []
         for curve, switch, total, share in zip(curves.values(), self.switches, totals, shares, strict=True):
             columns, ones = np.column_stack([share, np.full(len(share), switch)]), np.ones(len(share))
             solver.add_rows(Rows.even(columns, np.column_stack([ones, -lower]), 0, np.inf))
             solver.add_rows(Rows.even(columns, np.column_stack([ones, -upper]), -np.inf, 0))
-            self._cuts.append(Cuts(solver, curve, unit, total=total, copy=share, switch=switch))
+            self._cuts.append(
+                Cuts(solver, curve, unit, total=total, level=self.level, copy=share, switch=switch)
+            )
 
     def update(self) -> int:
         return sum(cuts.update() for cuts in self._cuts)
