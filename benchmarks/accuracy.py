@@ -214,7 +214,7 @@ def main() -> int:
     add("--methods", help="as for `gridpact compare`; default: every distributed method")
     add("--kinds", type=lambda text: text.split(","), default=list(SEEDS), help=",".join(SEEDS))
     add("--seeds", type=positive, help="studies of each kind; default: 40, 30 and 30")
-    add("--first-seed", type=int, default=100, help="default: 100")
+    add("--first-seed", type=int, default=200, help="default: 200")
     add("--small", action="store_true", help="one stage, and feeders of 12 buses")
     add("--threads", action="store_true", help="run the agents as threads, joined by queues")
     add("--jobs", type=positive, default=1, help="studies at once; default: 1")

@@ -15,7 +15,7 @@ from .clearing import Cleared
 from .desk import RELAXED
 from .lead import Deal, Lead
 from .master import Master
-from .probes import introduce, probes
+from .probes import probes
 from .rounds import Request
 from .search import choose_own_plan, clear_plans, search
 
@@ -23,29 +23,40 @@ _WORTHWHILE = 50
 """Haggling is skipped if building candidates in part would save less than this many gaps."""
 _PEER_VALUES = 20
 """A relaxed plan links all periods, and cuts learn a peer's curve only in this few boundary values."""
+_NEXT_BEST = 2
+"""How many plans a larger peer offers, at the present deal."""
 
 
 def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
     """Returns nothing if there is too little to gain."""
-    small = [name for name in lead.peers if len(lead.boundary.entries(name)) <= _PEER_VALUES]
-    deciding = {name: [RELAXED] for name in (*small, *lead.feeders) if name not in lead.fixed}
-    introduce(lead, deal)
-    if not (names := list(_menus(lead, deal, deciding))):
+    deciding = [name for name in lead.others if name not in lead.fixed]
+    if not deciding:
         return None
+    large = [
+        name for name in deciding if name in lead.peers and len(lead.boundary.entries(name)) > _PEER_VALUES
+    ]
     start = clear_plans(lead, deal, "clear", gap / 4)
-    enough = start.cost - _WORTHWHILE * gap * start.turnover
-    relaxed = deal.with_plans(dict.fromkeys(names, RELAXED))
-    guide = choose_own_plan(lead, relaxed, 10 * gap, lambda _, bound: bound < enough)
-    if guide.bound >= enough:
-        return None
-    offered: dict[str, list[int]] = {name: [] for name in names}
-    for questions in _other_terms(lead, guide.deal, deal, names):
+    weights = lead.typical_price(deal.prices) / lead.rounds.sizes
+    terms = [
+        {name: lead.at_prices(name, deal, weights) for name in large}
+        for _ in range(_NEXT_BEST if large else 0)
+    ]
+    if names := list(_menus(lead, deal, {name: [RELAXED] for name in deciding if name not in large})):
+        enough = start.cost - _WORTHWHILE * gap * start.turnover
+        relaxed = deal.with_plans(dict.fromkeys(names, RELAXED))
+        guide = choose_own_plan(lead, relaxed, 10 * gap, lambda _, bound: bound < enough)
+        if guide.bound < enough:
+            terms += _other_terms(lead, guide.deal, deal, names)
+    offered: dict[str, list[int]] = {name: [] for name in deciding}
+    for questions in terms:
         requests = {name: Request(deal.plans[name], [asked], "offer") for name, asked in questions.items()}
         for name, reply in lead.rounds.ask("offers", requests).items():
             if isinstance(reply.plan, int) and reply.plan not in (deal.plans[name], *offered[name]):
                 offered[name].append(reply.plan)
         lead.rounds.report(None)
-    return search(lead, Master(lead, deal.plans, menus=_menus(lead, deal, offered)), start, gap)
+    if not (menus := _menus(lead, deal, offered)):
+        return None
+    return search(lead, Master(lead, deal.plans, menus=menus), start, gap)
 
 
 def _other_terms(lead: Lead, guide: Deal, deal: Deal, names: list[str]) -> Iterator[dict[str, Question]]:

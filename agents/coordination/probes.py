@@ -28,6 +28,9 @@ def introduce(lead: Lead, deal: Deal) -> None:
 
 def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
     """How far can it be pushed, by dear or cheap times, and by dear single periods?"""
+    if name not in lead.feeders:  # a peer's prices say little unless its exchange is held
+        weights = lead.typical_price(deal.prices) / lead.rounds.sizes
+        return [lead.at_prices(name, deal, stiffness * weights) for stiffness in (1, 10, 100)]
     boundary, highest = lead.boundary, lead.pricing.shortfall_per_mwh
     entries, paid = boundary.entries(name), lead.paid_by(name, deal.prices)
     power = boundary.is_power[entries]

@@ -39,6 +39,17 @@ def test_random_studies(kind, seed):
     check(*random_study(kind, seed))
 
 
+def test_two_peers_drop_lines_that_only_pay_together():
+    study, grids = random_study("regions", 102, stages=1)
+    assert total(run_threads(study, grids)) == pytest.approx(pooled_optimum(study, grids))
+
+
+def test_cuts_of_very_different_sizes_give_a_true_bound():
+    study, grids = random_study("mixed", 112, stages=1, feeder_buses=12)
+    bound = total(run_threads(study, grids, method="certified"), "bound_share")
+    assert 1 - 1e-4 <= bound / pooled_optimum(study, grids) <= 1 + 1e-9
+
+
 @pytest.mark.parametrize("method", ["atc", "certified"])
 def test_a_round_limit_leaves_the_best_agreed_plan(method):
     study, grids = random_study("feeders", 9)
