@@ -27,12 +27,12 @@ import gridpact
 from gridpact.agents.coordination.methods import METHODS
 from gridpact.agents.solver import SolverError
 from gridpact.cases.grid import Grid
+from gridpact.cases.options import with_settings
 from gridpact.cases.study import Study
 from gridpact.cases.synthetic import Kind, random_study
 from gridpact.cases.writing import write_study
 from gridpact.launcher.method_specs import MethodSpec, parse_methods
 from gridpact.launcher.pooled import POOLED
-from gridpact.launcher.settings import with_settings
 
 SEEDS: dict[Kind, int] = {"feeders": 40, "regions": 30, "mixed": 30}
 SMALL = {"stages": 1, "feeder_buses": 12}

@@ -127,7 +127,7 @@ def test_an_infeasible_study_names_operator_interface_and_period(run, method):
 
 
 def test_a_price_far_above_every_cost_is_still_paid(run):
-    # The last 0.001 MW needs a plant that costs 1,000: a million per MWh, far above the first price of a miss.
+    # The last 0.001 MW needs a plant that costs 1,000: a million per MWh, far above the price of a miss.
     tso = grid("tso", generator("a", 5, 10), interfaces={"gate": "a"})
     plant = generator("1", 1, name="plant", annual_cost=1000, cost_per_mwh=20)
     town = grid("town", load("1", 5.001), plant, physics="lindistflow", interfaces={"gate": "1"})

@@ -35,7 +35,14 @@ def test_costs_and_bounds_add_up_and_the_other_figures_are_the_largest():
 
 @pytest.mark.parametrize(
     ("cost", "share", "bound", "gap"),
-    [(10, None, None, None), (10, 10.001, 10, 0), (-10, -12, -12, 0.2), (0, 0, 0, 0), (0, -1, -1, None)],
+    [
+        (10, None, None, None),
+        (10, 10.00001, 10, 0),
+        (10, 10.001, None, None),
+        (-10, -12, -12, 0.2),
+        (0, 0, 0, 0),
+        (0, -1, -1, None),
+    ],
 )
 def test_bound_and_gap(cost, share, bound, gap):
     result = combined(own("east", cost=cost, bound_share=share), own("west", cost=0, bound_share=0))
