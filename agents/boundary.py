@@ -1,11 +1,12 @@
-"""The boundary as one vector, indexed by interface, quantity and period."""
+"""The boundary as one vector, indexed by state, interface, quantity and period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
 from ..cases.horizon import Horizon
+from ..cases.outages import are_peers, peer_group
 from ..cases.study import Interface, Study
 from ..protocol.planning import Link, Terms
 from .program import Floats, Indices
@@ -33,6 +34,8 @@ class Series:
     """Voltages and angles are scaled to MW, so that one penalty and one tolerance suit all values."""
     lower: float
     upper: float
+    state: int = 0
+    """0 for the intact grid, and else the number of an outage that peers meet together."""
 
 
 def _series(interface: Interface, link: Link, terms: Terms) -> list[Series]:
@@ -60,11 +63,23 @@ class Boundary:
         self.horizon = Horizon.of(study)
         interfaces = {interface.name: interface for interface in study.interfaces}
         self.series = [s for link in terms.links for s in _series(interfaces[link.interface], link, terms)]
-        self.period_weights: Floats = np.array([period.weight for period in self.horizon.periods])
-        self.periods = len(self.period_weights)
-        self.period: Indices = np.tile(np.arange(self.periods), len(self.series))
+        counts = zip(study.operators, terms.outages, strict=False)
+        self.owners = [operator.name for operator, count in counts for _ in range(count)]
+        """Whose outage each state is, from state 1 on."""
+        between_peers = [s for s in self.series if are_peers(study, s.interface)]
+        for state, owner in enumerate(self.owners, 1):
+            group = peer_group(study, owner)
+            self.series += [
+                replace(s, state=state) for s in between_peers if s.interface.to_operator in group
+            ]
+        self.periods = len(self.horizon.periods)
+        weights = [period.weight for period in self.horizon.periods]
+        self.period_weights: Floats = np.tile(weights, 1 + len(self.owners))
+        """To the methods, each state's periods are further periods, which follow those of the last."""
+        firsts = np.array([s.state for s in self.series], dtype=np.intp) * self.periods
+        self.period: Indices = np.add.outer(firsts, np.arange(self.periods)).ravel()
         self.weight: Floats = self.period_weights[self.period]
-        self.is_power = self._each([s.quantity == Quantity.P for s in self.series]) > 0
+        self.is_power = self._each([s.quantity == Quantity.P and not s.state for s in self.series]) > 0
         self.lower = self._each([s.lower for s in self.series])
         self.upper = self._each([s.upper for s in self.series])
         self.size = self._each([s.link.size_mw for s in self.series])
@@ -92,10 +107,19 @@ class Boundary:
 
     def signs(self, operator: str) -> Floats:
         """For each of an operator's values, 1 where it is the `to` side and so pays, else -1."""
-        return self._each([s.interface.to_operator == operator for s in self.series_of(operator)]) * 2 - 1
+        return self._each([s.interface.to_operator == operator for s in self.all_series_of(operator)]) * 2 - 1
 
     def series_of(self, operator: str) -> list[Series]:
+        """Those of the intact grid. They come first among all of an operator's."""
+        return [series for series in self.all_series_of(operator) if not series.state]
+
+    def all_series_of(self, operator: str) -> list[Series]:
         return [self.series[index] for index in self._held[operator]]
+
+    def when(self, period: int) -> str:
+        """In words that do not say what failed."""
+        state, t = divmod(int(period), self.periods)
+        return f"{self.horizon.periods[t]}" + (f", after shared outage {state}" if state else "")
 
     def _each(self, by_series: list[float] | list[bool]) -> Floats:
         return np.repeat(np.array(by_series, dtype=float), self.periods)

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ..protocol.planning import Question
+from .duality import stacked
 from .program import Floats, Formulation, Indices, Program, Rows
 from .solver import Budget, Choice, Infeasible, Solution, Solver
 
@@ -169,6 +170,11 @@ class LocalProblem:
         np.subtract.at(
             slopes, (blocks[row_period[row]], build), response.solution.duals[row] * rows.value[held]
         )
+        for piece, duals in response.solution.pieces.items():
+            held = np.isin(piece.rows.column, self.builds)
+            build = np.searchsorted(self.builds, piece.rows.column[held])
+            terms = duals[piece.rows.row[held]] * piece.rows.value[held]
+            np.subtract.at(slopes[blocks[piece.period]], build, terms)
         return slopes
 
     def _fix(self, plan: Floats | None, builds: Floats | None = None) -> None:
@@ -195,6 +201,9 @@ class LocalProblem:
     def _blocks(self, fixed: Literal["nothing", "integers", "builds"]) -> Indices:
         """A label for each period. Periods that no row links are separate problems."""
         rows, period = self.formulation.program.rows, self.formulation.period
+        if families := self.formulation.program.lazy.families:
+            prints = (columns for family in families for columns in family.footprints)
+            rows = stacked(rows, Rows.of((columns, np.ones(len(columns)), 0, 0) for columns in prints))
         held = {"nothing": self.builds[:0], "integers": self.integers, "builds": self.builds}[fixed]
         free = ~np.isin(rows.column, held)
         row, of_column = rows.row[free], period[rows.column[free]]
@@ -205,6 +214,8 @@ class LocalProblem:
         if -1 in graph:
             graph.add_edge(-1, 0)  # investment counts in the first period
         graph.add_nodes_from(range(len(self.period_weights)))
+        # A feeder has no part in the states of its TSO's peers.
+        graph.add_edges_from((0, int(empty)) for empty in np.setdiff1d(list(graph), [-1, *period]))
         first = np.zeros(len(self.period_weights), dtype=np.intp)
         for linked in nx.connected_components(graph):
             periods = sorted(linked - {-1})

@@ -68,7 +68,7 @@ def _read_outcome(
     if not verdict.settled or ending.desk.settled is None:
         return Outcome(verdict.status, verdict.reason, ending.rounds), None
     at_targets, at_prices, asked = ending.desk.settled
-    duals = compiled.load(at_targets.solution.values, at_prices.solution.duals)
+    duals = compiled.load(at_targets.solution.values, at_prices.solution.duals, at_prices.solution.pieces)
     results = read_results(site, duals)
     off_mw = np.abs(at_targets.exchange - asked.targets)[asked.firmness > 0]
     outcome = Outcome(

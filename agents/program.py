@@ -66,17 +66,67 @@ Separator = Callable[[Floats], Rows]
 """Given a solution, the rows of a family too large to list that it violates."""
 
 
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Rows that bring columns of their own, which are continuous and cost nothing.
+
+    Whatever a piece costs or fails by, it charges to a column of the program. So those who use a solver
+    need know nothing of its columns. Its rows may hold investment columns.
+    """
+
+    rows: Rows
+    """Column −1 − k is the piece's own kth."""
+    lower: Floats
+    upper: Floats
+    period: int
+    """A period of the program's columns that it holds."""
+    levers: Indices
+    """The program's columns that schedule power, and that it may hold back."""
+    extends: "Piece | None" = None
+    """The earlier piece whose columns it holds, in place of any of its own."""
+
+    def pull(self, duals: Floats) -> float:
+        """The most that it adds to the cost of any lever, given the duals of its rows."""
+        held = np.isin(self.rows.column, self.levers)
+        terms = duals[self.rows.row[held]] * self.rows.value[held]
+        return float(np.abs(np.bincount(self.rows.column[held], terms)).max(initial=0.0))
+
+
+@dataclass(frozen=True)
+class Family:
+    """Pieces that are too many to list."""
+
+    violated: Callable[[Floats], list[Piece]]
+    """Given a solution, new pieces that it violates. There are none only if it violates none."""
+    footprints: Sequence[Indices]
+    """Sets of the program's columns. Any piece holds those of one set at most."""
+
+
 @dataclass
 class LazyRows:
     """Rows found on demand. Every solver of one program shares what any of them has found."""
 
     separators: Sequence[Separator] = ()
     found: list[Rows] = field(default_factory=list)
+    families: Sequence[Family] = ()
+    pieces: list[Piece] = field(default_factory=list)
+
+    @property
+    def may_grow(self) -> bool:
+        return bool(self.separators or self.families)
+
+    @property
+    def size(self) -> int:
+        return len(self.found) + len(self.pieces)
 
     def separate(self, values: Floats) -> bool:
         violated = [rows for separator in self.separators if len(rows := separator(values))]
         self.found.extend(violated)
-        return bool(violated)
+        if violated:  # pieces take longer to find
+            return True
+        pieces = [piece for family in self.families for piece in family.violated(values)]
+        self.pieces.extend(pieces)
+        return bool(pieces)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .duality import rows_of_entries
-from .program import Floats, Indices, Program, Rows
+from .program import Floats, Indices, Piece, Program, Rows
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -54,6 +54,8 @@ class Solution:
     duals: Floats
     reduced_costs: Floats
     objective: float
+    pieces: Mapping[Piece, Floats] = field(default_factory=dict)
+    """The duals of each piece's rows."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ class Solver:
     def __init__(self, program: Program, cost_unit: float, budget: Budget) -> None:
         self._unit, self._budget, self._engine = cost_unit, budget, budget.engine
         self._lazy, self._lazy_taken = program.lazy, 0
+        self._piece_columns: dict[Piece, Indices] = {}
+        self._piece_rows: dict[Piece, Indices] = {}
         self._highs = self._new()
         self._highs.changeObjectiveOffset(program.constant / cost_unit)
         self.add_columns(program.cost, program.lower, program.upper)
@@ -163,7 +167,7 @@ class Solver:
                 other, unit = self._engine.solve(self._program()), self._unit
                 if self._lazy.separate(other.values):
                     continue
-                return Solution(
+                return self._solution(
                     other.values, other.duals * unit, other.reduced_costs * unit, other.objective * unit
                 )
             self._run_lp()
@@ -172,13 +176,17 @@ class Solver:
             if not self._lazy.separate(values):
                 duals, reduced = np.array(found.row_dual), np.array(found.col_dual)
                 objective = self._highs.getObjectiveValue() * self._unit
-                return Solution(values, duals * self._unit, reduced * self._unit, objective)
+                return self._solution(values, duals * self._unit, reduced * self._unit, objective)
+
+    def _solution(self, values: Floats, duals: Floats, reduced_costs: Floats, objective: float) -> Solution:
+        pieces = {piece: duals[rows] for piece, rows in self._piece_rows.items()}
+        return Solution(values, duals, reduced_costs, objective, pieces)
 
     def choose(
         self, columns: Indices, gap: float = 0.0, absolute_gap: float = 0.0, start: Floats | None = None
     ) -> Choice:
         """The best whole values of `columns`, to within either gap."""
-        if not len(columns) or self._lazy.separators:
+        if not len(columns) or self._lazy.may_grow:
             relaxed = self.solve()
             if not len(columns):
                 return Choice(np.empty(0), relaxed.objective, relaxed.objective)
@@ -190,23 +198,23 @@ class Solver:
             if objective == math.inf:
                 raise Infeasible if bound == math.inf else OutOfTime
             start = whole = np.array([round(value) for value in values], dtype=np.float64)
-            if not self._lazy.separators:
+            if not self._lazy.may_grow:
                 return Choice(whole, float(objective), float(bound))
-            known = len(self._lazy.found)
+            known = self._lazy.size
             true = self._cost_of(columns, whole)
             close = true - bound <= max(absolute_gap, gap * abs(true))
-            if true < math.inf and (close or len(self._lazy.found) == known):
+            if true < math.inf and (close or self._lazy.size == known):
                 return Choice(whole, true, float(bound))
 
     def _cost_of(self, columns: Indices, values: Floats) -> float:
         model = self._highs.getLp()
         lower, upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
         self.set_bounds(columns, values, values)
-        known = len(self._lazy.found)
+        known = self._lazy.size
         try:
             return self.solve().objective
         except Infeasible:
-            if len(self._lazy.found) == known:
+            if self._lazy.size == known:
                 raise SolverError(f"{self._engine.name} chose a plan that then proved infeasible") from None
             return math.inf
         finally:
@@ -293,6 +301,14 @@ class Solver:
         for rows in self._lazy.found[self._lazy_taken :]:
             self.add_rows(rows)
         self._lazy_taken = len(self._lazy.found)
+        for piece in self._lazy.pieces[len(self._piece_rows) :]:
+            if piece.extends is None:
+                self._piece_columns[piece] = self.add_columns(
+                    np.zeros(len(piece.lower)), piece.lower, piece.upper
+                )
+            column = piece.rows.column.copy()
+            column[column < 0] = self._piece_columns[piece.extends or piece][-1 - column[column < 0]]
+            self._piece_rows[piece] = self.add_rows(replace(piece.rows, column=column))
 
     def _new(self) -> highspy.Highs:
         highs = highspy.Highs()

@@ -16,7 +16,10 @@ def round_up(figure: float) -> float:
 
 
 def agree_terms(
-    study: Study, survey: Callable[[float | None], Mapping[str, Outline]], share_angles: bool = True
+    study: Study,
+    survey: Callable[[float | None], Mapping[str, Outline]],
+    share_angles: bool = True,
+    share_outages: bool = True,
 ) -> Terms:
     """`survey` gathers the outlines of one connected group of operators, given the reach if it is known."""
     outlines = survey(None)
@@ -42,6 +45,7 @@ def agree_terms(
             size_mw=size_mw if size_mw < math.inf else reach_mw or 1.0,
         )
         links.append(link)
+    outages = tuple(outlines[o.name].outages if o.name in outlines else 0 for o in study.operators)
     return Terms(
         operator="",
         links=tuple(links),
@@ -49,6 +53,7 @@ def agree_terms(
         reach_mw=reach_mw,
         mw_per_rad=statistics.median([o.mw_per_rad for o in outlines.values() if o.mw_per_rad] or [1.0]),
         span_rad=sum(outline.span_rad for outline in outlines.values()),
+        outages=outages if share_outages and any(outages) else (),
     )
 
 

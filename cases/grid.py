@@ -10,6 +10,7 @@ from .fields import Record, key
 from .investment import InvestmentSettings, Substation
 from .meshed import MeshedSettings
 from .network import Bus, Capacitor, FeederSettings, Line, Transformer
+from .outages import OutageSettings
 from .solving import SolverSettings
 from .tables import TABLES
 
@@ -30,7 +31,7 @@ class CoreSettings(Record):
         "The cost of shedding load.", None, unit="per MWh", blank="no load may be shed", ge=0
     )
     network: str | None = key("A MATPOWER file in this folder. Tables beside it add their rows.", None)
-    security: Literal["none"] = key("The outages that the plan must withstand.", "none")
+    security: Literal["none", "n-1"] = key("The outages that the plan must withstand.", "none")
     share_costs: bool = key(
         "Whether it may send cost values, and the price at which it would switch plans.", True
     )
@@ -40,7 +41,13 @@ class CoreSettings(Record):
 
 
 class Settings(
-    SolverSettings, OperationSettings, InvestmentSettings, MeshedSettings, FeederSettings, CoreSettings
+    OutageSettings,
+    SolverSettings,
+    OperationSettings,
+    InvestmentSettings,
+    MeshedSettings,
+    FeederSettings,
+    CoreSettings,
 ):
     """All of `operator.toml`."""
 

@@ -12,6 +12,7 @@ from .investment_checks import investment_findings
 from .meshed_checks import meshed_findings
 from .network_checks import network_findings, unreachable_buses, unsound_replacements
 from .operation_checks import operation_findings
+from .outage_checks import outage_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
 from .tables import Asset, Bus, Generator, Line
@@ -69,6 +70,7 @@ def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> No
         checks.append(_unknown_profiles(grid))
     if not origins.damaged:
         checks.append(unreachable_buses(study, grid))
+        checks.append(outage_findings(study, grid))
     for check in checks:
         for row, cause in check:
             faults.add(origins.folder / SETTINGS_FILE if row is None else origins.of(row), cause)

@@ -49,6 +49,9 @@ class Line(Branch):
     x_ohm: float = key("Series reactance.", unit="Ω")
     r_ohm: float = key("Series resistance.", 0.0, unit="Ω")
     limit_mva: float | None = key("Rating.", None, unit="MVA", blank="unlimited", gt=0)
+    emergency_mva: float | None = key(
+        "Rating after an outage.", None, unit="MVA", blank="`limit_mva` × `emergency_rating`", gt=0
+    )
     replaces: str | None = key("An existing line that goes out of service once this one is built.", None)
     shift_deg: float = key("Phase shift. A positive one lowers the flow.", 0.0, unit="degrees")
     angle_min_deg: float | None = key(

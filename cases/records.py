@@ -11,8 +11,6 @@ from .files import Sheet
 
 R = TypeVar("R", bound=Record)
 
-_NOT_BUILT = {("security", "n-1")}
-
 _DEMANDS = {
     "float_parsing": "must be a number",
     "float_type": "must be a number",
@@ -77,8 +75,6 @@ def _cause(schema: type[Record], detail: ErrorDetails) -> str:
         return f"unknown key {name!r}{_key_hint(schema, location)}"
     if kind in ("too_short", "string_too_short"):
         return f"{name} must not be empty"
-    if kind == "literal_error" and (name, str(given)) in _NOT_BUILT:
-        return f"{name} = {given!r} is not available in this version; use {detail['ctx']['expected']}"
     demand = _DEMANDS[kind].format(**detail.get("ctx", {})) if kind in _DEMANDS else f"({detail['msg']})"
     if isinstance(given, dict):
         hint = f"start each entry with [[{name}]]" if kind == "tuple_type" else "quote a key that holds a dot"

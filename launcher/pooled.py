@@ -21,6 +21,7 @@ from ..agents.passes import Outcomes, at_consistent_prices
 from ..agents.program import Program
 from ..agents.solver import Budget, Choice, Infeasible, OutOfTime, Solver
 from ..agents.terms import agree_terms
+from ..agents.uncertainty.assembly import refuse_copies
 from ..cases.grid import Grid
 from ..cases.horizon import Horizon
 from ..cases.study import Study
@@ -65,7 +66,7 @@ class Pool:
         """Costs and prices from the LP with the plan fixed."""
         solver.set_bounds(self.integers, plan.values, plan.values)
         solution = solver.solve()
-        duals = self.duals = self.compiled.load(solution.values, solution.duals)
+        duals = self.duals = self.compiled.load(solution.values, solution.duals, solution.pieces)
         slack = max(solution.objective - plan.bound, 0.0) / len(self.sites)
         outcomes = {}
         for site in self.sites:
@@ -107,7 +108,7 @@ class Pool:
         unit = "Mvar" if "reactive" in label else "MW"
         return (
             f"No plan serves the load: operator {site.grid.name!r}{where} cannot {label} "
-            f"in {site.horizon.periods[t]}, by {failed.value:.4g} {unit}."
+            f"in {self.boundary.when(t)}, by {failed.value:.4g} {unit}."
         )
 
 
@@ -151,6 +152,7 @@ def solve_whole(pool: Pool, reason: str) -> dict[str, Outcome]:
 def single_level(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:
     from .single_level import solve_single_level  # it builds on this module
 
+    refuse_copies(grids, "single-level")
     return _pooled(study, grids, solve_single_level)
 
 

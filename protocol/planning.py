@@ -1,7 +1,8 @@
 """The messages of the coordination methods. None has a field that could hold a network.
 
 A vector "of boundary values" lists the operator's interfaces in the order of `study.toml`; within
-each, its shared quantities; within each of those, the periods.
+each, its shared quantities; within each of those, the periods. Then come the same for its interfaces
+with peers, once for each outage that they meet together.
 """
 
 from typing import Annotated, Literal
@@ -12,6 +13,7 @@ from .message import Message, Part, Vector
 
 Name = Annotated[str, Field(max_length=1000)]
 Count = Annotated[int, Field(ge=0, lt=2**31)]
+Outages = Annotated[int, Field(ge=0, le=100_000)]
 Positive = Annotated[float, Field(gt=0, lt=1e30)]
 Size = Annotated[float, Field(ge=0, lt=1e30)]
 
@@ -43,6 +45,7 @@ class Outline(Routed):
     reach_mw: Size | None = Field(description="The most that it can draw. Sent only if it lacks a limit.")
     mw_per_rad: Size = Field(description="The weight of an angle against power; 0 if it has no peer.")
     span_rad: Size = Field(description="The most that it can add to an angle between two interfaces.")
+    outages: Outages = Field(default=0, description="How many of its outages its peers must help to meet.")
 
 
 class Link(Part):
@@ -64,6 +67,9 @@ class Terms(Routed):
     reach_mw: Size = Field(description="The sum of the reaches.")
     mw_per_rad: Positive = Field(description="The median weight of an angle.")
     span_rad: Size = Field(description="The sum of the spans.")
+    outages: tuple[Outages, ...] = Field(
+        default=(), description="Each operator's count of outages for peers, or nothing if all are 0."
+    )
 
 
 class Question(Part):

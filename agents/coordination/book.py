@@ -93,7 +93,7 @@ class Book:
         return curve
 
     def _fits(self, reply: Answering, asked: Asking) -> bool:
-        values, periods, blocks = len(asked.sizes), self._boundary.periods, len(set(reply.blocks))
+        values, periods, blocks = len(asked.sizes), len(self._boundary.period_weights), len(set(reply.blocks))
         builds = self.decisions[asked.operator].count if isinstance(asked, BuildQuestions) else None
         expected = {
             "responses": values,

@@ -96,7 +96,7 @@ class Desk:
         if asked.task == "settle":
             self.settled = responses[0], responses[-1], asked.questions[0]
         if asked.task == "bound":
-            blocks = np.zeros(self.boundary.periods, dtype=np.intp)
+            blocks = np.zeros(len(self.boundary.period_weights), dtype=np.intp)
         elif isinstance(asked, BuildQuestions):
             blocks = self.problem.blocks("builds")
         else:
@@ -192,7 +192,7 @@ class Desk:
                 )
             )
             noise = np.random.default_rng(int.from_bytes(secret.digest())).uniform(
-                -1, 1, self.boundary.periods
+                -1, 1, len(self.boundary.period_weights)
             )
             scale = self.boundary.terms.price_per_mwh * asked.sizes.max(initial=1.0) / 100
             self._offsets = response.costs + noise * scale * self.boundary.period_weights

@@ -120,7 +120,6 @@ class Lead:
             off @ boundary.weight[entries] + BUS_SHORTFALL * shortfall @ boundary.period_weights
         )
         tolerance = np.clip(1e-6 * self.rounds.sizes[entries], 1e-6, 1e-4)
-        periods = boundary.horizon.periods
         if (off > tolerance).any() and off.max() > misses.worst_mw:
             entry = entries[off.argmax()]
             interface = boundary.series[entry // boundary.periods].interface
@@ -128,14 +127,14 @@ class Lead:
             misses.where = (
                 f"operators {interface.from_operator!r} and {interface.to_operator!r} stay "
                 f"{off.max():.4g} MW apart at interface {interface.name!r} "
-                f"in {periods[boundary.period[entry]]}"
+                f"in {boundary.when(boundary.period[entry])}"
             )
         if shortfall.max() > max(misses.worst_mw, tolerance.min(initial=1e-5)):
             names = ", ".join(repr(interface.name) for interface in self.study.interfaces_of(name))
             misses.worst_mw = float(shortfall.max())
             misses.where = (
                 f"operator {name!r}{f' (interface {names})' if names else ''} is {shortfall.max():.4g} MW "
-                f"out of balance in {periods[shortfall.argmax()]}"
+                f"out of balance in {boundary.when(int(shortfall.argmax()))}"
             )
 
     def misses(self, targets: Floats, replies: Mapping[str, Reply]) -> Misses:

@@ -45,7 +45,8 @@ def settle_terms(study: Study, me: str, outline: OwnOutline, ports: Ports) -> Bo
         return outlines
 
     if routes.lead == me:
-        terms = agree_terms(study, survey, study.coordination.share_angles)
+        alone = study.coordination.method == "isolated"
+        terms = agree_terms(study, survey, study.coordination.share_angles, share_outages=not alone)
         feeders = feeders_of(study, group, terms.links)
         routes.exchange([_terms_for(study, terms, name, name in feeders) for name in group], lambda _: None)
         return Boundary(study, terms)

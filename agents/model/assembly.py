@@ -4,6 +4,7 @@ from pyomo.core import Block
 
 from ...cases.grid import Grid
 from ..boundary import Boundary
+from ..uncertainty.assembly import add_uncertainty
 from .balance import add_balances
 from .capacitors import add_capacitors
 from .interfaces import add_interfaces
@@ -22,8 +23,14 @@ def build_operator(block: Block, grid: Grid, boundary: Boundary) -> Site:
     site = Site(block, grid, boundary)
     add_investments(site)
     add_operation(site)
+    add_network(site)
+    add_uncertainty(site, add_network)
+    return site
+
+
+def add_network(site: Site) -> None:
+    """All that lies between the assets and the boundary."""
     add_capacitors(site)
     add_interfaces(site)
-    PHYSICS[grid.physics](site)
+    PHYSICS[site.grid.physics](site)
     add_balances(site)
-    return site

@@ -1,23 +1,27 @@
 """Turns a Pyomo model into arrays, once, and puts solutions back into it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var, quicksum
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from ..program import Floats, Formulation, Indices, LazyRows, Program, Rows
+from ..program import Floats, Formulation, Indices, LazyRows, Piece, Program, Rows
 from .site import Duals, Site
 
 
 class Compiled:
-    def __init__(self, model: ConcreteModel, sites: Sequence[Site]) -> None:
+    """A model that `borrows` may hold variables of another. Their columns follow its own."""
+
+    def __init__(self, model: ConcreteModel, sites: Sequence[Site], borrows: bool = False) -> None:
+        self.borrowed: list[Any] = []
         self._variables = list(model.component_data_objects(Var))
         self._column = {id(variable): index for index, variable in enumerate(self._variables)}
         constraints = list(model.component_data_objects(Constraint))
         self._row = {id(constraint): index for index, constraint in enumerate(constraints)}
+        rows = self._rows(constraints, borrows)
         total = quicksum(term for site in sites for terms in site.costs.values() for term in terms)
         objective = generate_standard_repn(total, quadratic=False)
         cost = np.zeros(len(self._variables))
@@ -27,9 +31,12 @@ class Compiled:
             lower=np.array([_or(variable.lb, -math.inf) for variable in self._variables]),
             upper=np.array([_or(variable.ub, math.inf) for variable in self._variables]),
             integer=np.array([variable.is_integer() for variable in self._variables]),
-            rows=self._rows(constraints),
+            rows=rows,
             constant=float(objective.constant),
-            lazy=LazyRows([make(self.columns_of) for site in sites for make in site.separators]),
+            lazy=LazyRows(
+                [make(self.columns_of) for site in sites for make in site.separators],
+                families=[make(self.columns_of) for site in sites for make in site.families],
+            ),
         )
 
     def columns_of(self, variables: Iterable[Any]) -> Indices:
@@ -37,24 +44,41 @@ class Compiled:
 
     def formulation(self, site: Site) -> Formulation:
         """For a model that holds this one operator."""
+        period = self.periods(site)
+        exchange, shortfall = site.block.exchange.values(), site.block.shortfall.values()
+        columns = self.columns_of(exchange)
+        period[columns] = site.boundary.period[site.boundary.entries(site.grid.name)]
+        return Formulation(self.program, period, columns, self.columns_of(shortfall))
+
+    def periods(self, site: Site) -> Indices:
+        """The period of each column that belongs to the site's operation, and else -1."""
         period = np.full(len(self._variables), -1)
         for variable in site.block.component_objects(Var, descend_into=False):
             period[self.columns_of(variable.values())] = [index[-1] for index in variable]
-        exchange, shortfall = site.block.exchange.values(), site.block.shortfall.values()
-        return Formulation(self.program, period, self.columns_of(exchange), self.columns_of(shortfall))
+        return period
 
-    def load(self, values: Floats, duals: Floats) -> Duals:
+    def load(self, values: Floats, duals: Floats, pieces: Mapping[Piece, Floats] | None = None) -> Duals:
         for variable, value in zip(self._variables, values.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
-        return lambda constraint: float(duals[self._row[id(constraint)]])
 
-    def _rows(self, constraints: list[Any]) -> Rows:
+        def dual(constraint: Any) -> float:
+            if isinstance(constraint, Piece):
+                return constraint.pull(pieces[constraint]) if pieces and constraint in pieces else 0.0
+            return float(duals[self._row[id(constraint)]])
+
+        return dual
+
+    def _rows(self, constraints: list[Any], borrows: bool) -> Rows:
         start, columns, values, lower, upper = [0], [], [], [], []
         for constraint in constraints:
             least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
             linear = generate_standard_repn(body, quadratic=False)
             if not linear.is_linear():
                 raise ValueError(f"{constraint.name} is not linear")
+            for variable in linear.linear_vars if borrows else ():
+                if self._column.setdefault(id(variable), len(self._variables)) == len(self._variables):
+                    self._variables.append(variable)
+                    self.borrowed.append(variable)
             columns += [self._column[id(variable)] for variable in linear.linear_vars]
             values += linear.linear_coefs
             start.append(len(columns))

@@ -14,10 +14,10 @@ from .site import Duals, Expression, Report, Site
 
 def add_interfaces(site: Site) -> None:
     """One variable for each boundary value. Power enters or leaves at the interface's bus."""
-    series = site.boundary.series_of(site.grid.name)
-    exchange = site.variable("exchange", range(len(series)))
+    series, every = site.boundary.series_of(site.grid.name), site.boundary.all_series_of(site.grid.name)
+    exchange = site.variable("exchange", range(len(every)))
     index_of = {(s.interface.name, s.quantity): index for index, s in enumerate(series)}
-    for index, s in enumerate(series):
+    for index, s in enumerate(every):
         for t, _ in site.periods:
             exchange[index, t].bounds = s.lower, s.upper
     interfaces = [s.interface for s in series if s.quantity == Quantity.P]

@@ -42,7 +42,7 @@ class Lines:
 
     def available(self, site: Site, line: Line, stage: int) -> Expression:
         """1 if the line stands in the stage and nothing has replaced it, else 0."""
-        stands = site.stands_in(line.name, stage)
+        stands = 0 if line.name in site.lost else site.stands_in(line.name, stage)
         if line.name not in self.replacements or (isinstance(stands, int) and not stands):
             return stands
         return stands - quicksum(site.stands_in(new.name, stage) for new in self.replacements[line.name])

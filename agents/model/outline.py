@@ -7,6 +7,8 @@ from ...cases.candidates import Buildable
 from ...cases.circuits import with_single_circuits
 from ...cases.grid import Grid
 from ...cases.horizon import Horizon
+from ...cases.outage_lists import after_outage, outages_of, states_of
+from ...cases.outages import has_peers
 from ...cases.study import Study
 from ...cases.tables import Generator
 from ...protocol.planning import Outline
@@ -19,15 +21,16 @@ from .spans import Spans
 
 def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     """The angle figures come with the second survey, which only a study with shared angles has."""
-    grid = with_single_circuits(grid)
+    stated, grid = grid, with_single_circuits(grid)
     horizon, interfaces = Horizon.of(study), study.interfaces_of(grid.name)
     angles, voltage = grid.physics in ("dc", "linear-ac"), grid.physics != "dc"
     own_reach_mw = reach_mw(grid, horizon)
     mw_per_rad = span_rad = 0.0
     if angles and study_reach_mw is not None:
         transit_mw = sum(study_reach_mw if i.limit_mw is None else i.limit_mw for i in interfaces)
-        spans = Spans(grid, own_reach_mw + MARGIN * min(transit_mw, study_reach_mw))
-        span_rad = spans.finite(spans.whole())
+        for state in (grid, *(after_outage(grid, lost) for lost in states_of(study, stated))):
+            spans = Spans(state, own_reach_mw + MARGIN * min(transit_mw, study_reach_mw))
+            span_rad = max(span_rad, spans.finite(spans.whole()))
         buses, susceptance = set(grid.settings.interfaces.values()), susceptances(grid)
         ties = [line.name for line in Lines(grid).usable if {line.from_bus, line.to_bus} & buses]
         mw_per_rad = statistics.median([abs(susceptance[name]) for name in ties] or [0.0])
@@ -44,6 +47,7 @@ def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
         reach_mw=round_up(own_reach_mw) if unlimited else None,
         mw_per_rad=round_up(mw_per_rad),
         span_rad=round_up(span_rad),
+        outages=len(outages_of(stated)) if has_peers(study, grid.name) else 0,
     )
 
 
@@ -52,6 +56,7 @@ def _highest_price(grid: Grid, horizon: Horizon) -> float:
     prices = [_marginal_cost(unit) for unit in grid.generators if unit.in_service]
     prices += [2 * store.wear_cost_per_mwh for store in grid.storage]
     prices += [load.shift_cost_per_mwh for load in grid.loads]
+    prices.append(grid.settings.outage_shedding_cost_per_mwh or 0.0)
     if grid.settings.value_of_lost_load:
         return max([grid.settings.value_of_lost_load, *prices])
     hours_a_year = sum(period.weight for period in horizon.periods) / sum(horizon.stage_weights)

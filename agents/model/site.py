@@ -15,7 +15,7 @@ from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ..boundary import Boundary
 from ..outcome import Cell
-from ..program import Floats, Indices, Separator
+from ..program import Family, Floats, Indices, Separator
 
 Expression = Any
 """A number, or a linear Pyomo expression."""
@@ -24,7 +24,7 @@ ColumnsOf = Callable[[Iterable[Any]], Indices]
 """Finds the columns of Pyomo variables in the compiled program."""
 
 Duals = Callable[[Any], float]
-"""Finds the dual of a Pyomo constraint."""
+"""Finds the dual of a Pyomo constraint, or the pull of a piece."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,9 @@ class Site:
         self.corrections: list[Callable[[], Iterable[tuple[str, int, float]]]] = []
         """Where a cost is approximated from below: the kind, the stage, and what the solution really adds."""
         self.separators: list[Callable[[ColumnsOf], Separator]] = []
+        self.families: list[Callable[[ColumnsOf], Family]] = []
+        self.lost: frozenset[str] = frozenset()
+        """In a copy after an outage, the lines and generators that have failed."""
         self.reports: list[Report] = []
         self.slacks: list[tuple[str, int, Any]] = []
         """What may fail, in which period, and the variable that says by how many MW."""

@@ -149,7 +149,7 @@ def test_two_interfaces_may_share_a_bus(tmp_path):
         ("operator.toml", "", "interface 'substation' of study.toml has no bus here"),
         ("operator.toml", SETTINGS + 'other = "tail"', "'other' is not an interface of 'town'"),
         ("operator.toml", SETTINGS.replace("head", "haed"), "did you mean 'head'?"),
-        ("operator.toml", 'security = "n-1"\n' + SETTINGS, "'n-1' is not available"),
+        ("operator.toml", 'security = "n-2"\n' + SETTINGS, "security must be 'none'"),
         ("operator.toml", 'physics = "ac"\n' + SETTINGS, "must be 'dc', 'lindistflow', "),
         ("operator.toml", 'network = "../study.toml"\n' + SETTINGS, "inside the operator's folder"),
         ("operator.toml", 'network = "lost.m"\n' + SETTINGS, "no such file"),

@@ -1,0 +1,1 @@
+"""Copies of an operator's operation under changed data: outages, scenarios and worst cases."""

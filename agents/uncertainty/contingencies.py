@@ -1,0 +1,172 @@
+"""N-1: each outage is a copy of the operation, whose periods join the problem once they are violated."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import value
+
+from ...cases.branches import branches
+from ...cases.outage_lists import outages_of
+from ..model.demand import load_factor
+from ..model.investments import candidates
+from ..model.lines import Lines
+from ..model.site import ColumnsOf, Duals, Expression, Report, Site
+from ..outcome import Cell
+from ..program import Family, Flags, Floats, Piece
+from .aftermath import Aftermath, build_aftermath, schedules
+from .copies import Network
+from .recourse import COST, TOLERANCE_MW, Recourse, add_ceilings
+
+_AT_ONCE = 3
+"""How many of a period's violated outages join at a time. The cure for these often cures the rest."""
+_LEAST_PRICE = 1e-7
+"""A smaller share of the highest price is the solver's noise."""
+
+
+@dataclass(frozen=True)
+class Outage:
+    lost: str | None
+    """`None` if it is a peer's."""
+    state: int = 0
+    """Its number on the boundary, or 0 if no peer helps to meet it."""
+
+
+def add_contingencies(site: Site, network: Network) -> None:
+    if outages := _outages(site):
+        contingencies = _Contingencies(site, network, outages)
+        site.families.append(contingencies.family)
+        columns = "outage", "shed_mw", "price_per_mwh", "needs"
+        site.reports.append(Report("outages", columns, contingencies.binding))
+
+
+def _outages(site: Site) -> list[Outage]:
+    own, boundary = outages_of(site.stated), site.boundary
+    states = sorted({series.state for series in boundary.all_series_of(site.grid.name)} - {0})
+    if not states:
+        return [Outage(name) for name in own]
+    # Seeded by the private data, so that a state's number says nothing, yet a resumed run draws it again.
+    secret = repr((site.grid.lines, site.grid.generators, site.grid.loads))
+    shuffled = iter(sorted(own, key=lambda name: hashlib.sha256((secret + name).encode()).digest()))
+    return [Outage(next(shuffled) if boundary.owners[s - 1] == site.grid.name else None, s) for s in states]
+
+
+class _Contingencies:
+    def __init__(self, site: Site, network: Network, outages: list[Outage]) -> None:
+        self._site, self._outages, self._periods = site, outages, len(site.periods)
+        price = site.grid.settings.outage_shedding_cost_per_mwh
+        self._worst_mw = site.variable("outage_shed_mw", ["worst"] if price else [], lower=0)
+        for (_, t), worst_mw in self._worst_mw.items():
+            site.charge("outage shedding", t, price * worst_mw)
+        self._failures = {
+            state: [site.slack("withstand an outage", state * self._periods + t) for t, _ in site.periods]
+            for state in dict.fromkeys(outage.state for outage in outages)
+        }
+        self._copies = [self._build(network, outage) for outage in outages]
+        self._network = network
+        self._tests: list[Recourse] = []
+        self._read: list[tuple[Floats, dict[str, Flags]]] = []
+
+    def _build(self, network: Network, outage: Outage) -> Aftermath:
+        after = build_aftermath(self._site, network, [outage.lost] if outage.lost else [], outage.state)
+        waived = [self._waived_mw(outage, t) for t in range(self._periods)]
+        slacks = self._failures.get(outage.state, [0] * self._periods)
+        failure = [slack + mw for slack, mw in zip(slacks, waived, strict=True)]
+        shed = [after.shed_mw(t) - worst_mw - waived[t] for (_, t), worst_mw in self._worst_mw.items()]
+        add_ceilings(after.copy, failure, shed or None)
+        return after
+
+    def _waived_mw(self, outage: Outage, t: int) -> Expression:
+        """What does not stand cannot fail. Its copy is the intact grid, which may then shed as that does."""
+        site, (_, period) = self._site, self._site.periods[t]
+        if outage.lost is None or site.grid.settings.value_of_lost_load is None:
+            return 0
+        line = next((line for line in branches(site.grid) if line.name == outage.lost), None)
+        there = Lines(site.grid).available(site, line, period.stage) if line else site.stands(outage.lost, t)
+        factors = ((load, load_factor(site.grid, site.horizon, load, period)) for load in site.grid.loads)
+        return sum((abs(load.p_mw) + abs(load.q_mvar)) * abs(factor) for load, factor in factors) * (
+            1 - there
+        )
+
+    def family(self, columns_of: ColumnsOf) -> Family:
+        levers = columns_of(schedules(self._site))
+        self._tests = [
+            Recourse(after.copy, columns_of, levers, outage.state * self._periods)
+            for outage, after in zip(self._outages, self._copies, strict=True)
+        ]
+        return Family(self._violated, [columns for test in self._tests for columns in test.footprints()])
+
+    def _violated(self, values: Floats) -> list[Piece]:
+        """An outage with an exchange or switches of its own is cured by no other, so it does not wait."""
+        broken = np.array([test.violations(values) for test in self._tests])
+        rank = np.argsort(np.argsort(-broken, axis=0, kind="stable"), axis=0, kind="stable")
+        apart = np.array(
+            [bool(o.state or c.switches) for o, c in zip(self._outages, self._copies, strict=True)]
+        )
+        joining = np.argwhere((broken > 0) & ((rank < _AT_ONCE) | apart[:, None]))
+        return [self._tests[index].piece(t) for index, t in joining.tolist()]
+
+    def binding(self, t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
+        """The outages that shed load, hold back a schedule, or need something that was built."""
+        site = self._site
+        if t == 0:
+            self._read = list(self._examine())
+        for outage, test, (shed_mw, needs) in zip(self._outages, self._tests, self._read, strict=True):
+            price = sum(map(dual, test.pieces[t])) / site.horizon.periods[t].weight
+            price *= price > _LEAST_PRICE * site.boundary.terms.price_per_mwh
+            needed = " ".join(name for name, periods in needs.items() if periods[t])
+            if price or needed or shed_mw[t] > TOLERANCE_MW:
+                yield outage.lost or f"shared outage {outage.state}", float(shed_mw[t]), float(price), needed
+
+    def _examine(self) -> Iterator[tuple[Floats, dict[str, Flags]]]:
+        """For each outage, the least that it sheds, and the candidates that it alone needs."""
+        site, stages = self._site, range(len(self._site.horizon.years))
+        built = {
+            row.name: units
+            for row in candidates(site.grid)
+            if value(sum(units := [site.stands_in(row.name, stage) for stage in stages])) > TOLERANCE_MW
+        }
+        anyway: dict[str, Flags] = {}
+        if built:
+            # Its switches would join the plan, which is compiled by now and so ignores them.
+            intact = self._build(self._network, Outage(None))
+            anyway = self._needs(intact, Recourse(intact.copy, _nowhere, np.empty(0, np.intp)), built)
+        for after, test in zip(self._copies, self._tests, strict=True):
+            given = _solved(test)
+            given[_among(test, list(self._worst_mw.values()))] = 0
+            shed_mw = test.excess(given, given)[COST] if len(self._worst_mw) else np.zeros(self._periods)
+            needs = self._needs(after, test, built)
+            yield shed_mw, {name: periods & ~anyway[name] for name, periods in needs.items()}
+
+    def _needs(self, after: Aftermath, test: Recourse, built: dict[str, list[Any]]) -> dict[str, Flags]:
+        """By candidate and period, whether the copy fails without it, at the agreed power exchange."""
+        free, needs = _among(test, after.switches + after.potentials), {}
+        for name, units in built.items():
+            switches = [
+                v
+                for v in after.switches
+                if v.parent_component().local_name == "closed" and v.index()[0] == name
+            ]
+            lower, upper = (
+                np.where(
+                    _among(test, units + switches), 0.0, np.where(free, ends[test.parameters], _solved(test))
+                )
+                for ends in (test.program.lower, test.program.upper)
+            )
+            needs[name] = test.excess(lower, upper).sum(axis=0) > 100 * TOLERANCE_MW
+        return needs
+
+
+def _nowhere(variables: Any) -> Any:
+    return np.empty(0, np.intp)
+
+
+def _solved(test: Recourse) -> Floats:
+    return test.within_bounds(np.array([variable.value or 0.0 for variable in test.borrowed]))
+
+
+def _among(test: Recourse, variables: list[Any]) -> Flags:
+    chosen = set(map(id, variables))
+    return np.array([id(variable) in chosen for variable in test.borrowed], dtype=bool)

@@ -1,0 +1,71 @@
+"""A copy of an operator's operation under changed data, built by the blocks that build the original."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from pyomo.core import Block, quicksum
+
+from ...cases.grid import Grid
+from ...cases.outages import are_peers
+from ..boundary import Boundary, Quantity
+from ..model.site import Expression, Site
+
+Network = Callable[[Site], None]
+"""Adds the interfaces, the physics and the balances to a site that has its assets."""
+
+
+def open_copy(base: Site, block: Block, grid: Grid) -> Site:
+    """An empty site for `grid`, in which the base's investments stand."""
+    intact = Boundary(base.horizon.study, base.boundary.terms.model_copy(update={"outages": ()}))
+    copy = Site(block, grid, intact)
+    copy.standing = base.standing
+    return copy
+
+
+def retime(site: Site, change: Callable[..., dict[str, float]]) -> None:
+    """`change` is given each period's index and the period, and returns the fields that differ."""
+    periods = tuple(replace(period, **change(t, period)) for t, period in site.periods)  # type: ignore[arg-type]
+    site.horizon, site.periods = replace(site.horizon, periods=periods), list(enumerate(periods))
+
+
+def share_exchange(
+    base: Site, copy: Site, state: int = 0, shedding_relieves: bool = False
+) -> list[Expression]:
+    """Ties the copy's exchange to the base's: to that of `state` where there is one, else to the schedule.
+
+    With `shedding_relieves`, the copy may import less by what it sheds. Returns the angles and voltages
+    that it shares with peers.
+    """
+    name, study = base.grid.name, base.horizon.study
+    places = {
+        (s.interface.name, s.quantity, s.state): i for i, s in enumerate(base.boundary.all_series_of(name))
+    }
+    series, rows = copy.boundary.series_of(name), copy.constraints("shared_exchange")
+    powers = [i for i, s in enumerate(series) if shedding_relieves and s.quantity in (Quantity.P, Quantity.Q)]
+    less, more = (copy.variable(side, powers, lower=0) for side in ("imported_less", "imported_more"))
+    potentials = []
+    for index, s in enumerate(series):
+        shared = places.get((s.interface.name, s.quantity, state)) if state else None
+        is_potential = are_peers(study, s.interface) and s.quantity in (Quantity.V, Quantity.ANGLE)
+        if is_potential and shared is None and study.coordination.method == "isolated":
+            continue  # the interface is open
+        inward = 1 if s.interface.to_operator == name else -1
+        for t, _ in copy.periods:
+            agreed = base.block.exchange[index if shared is None else shared, t]
+            if is_potential:
+                potentials.append(agreed)
+            if index in powers:
+                more[index, t].setub(0 if s.quantity == Quantity.P else None)
+                agreed = agreed + inward * (more[index, t] - less[index, t])
+            rows.add(copy.block.exchange[index, t] == agreed)
+    for quantity in (Quantity.P, Quantity.Q):
+        moved = [index for index in powers if series[index].quantity == quantity]
+        for t, _ in copy.periods if moved else ():
+            shed = quicksum(
+                (1 if quantity == Quantity.P else abs(load.q_mvar / load.p_mw))
+                * copy.block.shed_mw[load.name, t]
+                for load in copy.grid.loads
+                if (load.name, t) in copy.block.shed_mw
+            )
+            rows.add(quicksum(less[index, t] + more[index, t] for index in moved) <= shed)
+    return potentials

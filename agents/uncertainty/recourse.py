@@ -1,0 +1,118 @@
+"""A copy of the operation as an LP of its own, which finds the pieces that a solution breaks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import quicksum
+
+from ..duality import picked, stacked
+from ..model.compiled import Compiled
+from ..model.site import ColumnsOf, Expression, Site
+from ..program import Floats, Indices, Piece, Rows
+from ..solver import Budget, Infeasible, Solver
+
+TOLERANCE_MW = 1e-6
+FAILURE, COST = range(2)
+_FAILURE_WEIGHT = 1000.0
+"""Where a copy must exceed a ceiling, it rather pays than fails."""
+
+
+def add_ceilings(copy: Site, failure: Sequence[Expression], cost: Sequence[Expression] | None = None) -> None:
+    """By period, the copy's shortfalls sum to at most `failure`, and each of `cost` is at most 0.
+
+    Either may be exceeded. The excess is all that the copy costs, and a piece holds it at 0.
+    """
+    excess, rows = copy.variable("excess", (FAILURE, COST), lower=0), copy.constraints("ceilings")
+    failed: list[list[Any]] = [[] for _ in copy.periods]
+    for _, t, variable in copy.slacks:
+        variable.setub(None)
+        failed[t].append(variable)
+    copy.costs.clear()
+    for t, _ in copy.periods:
+        rows.add(quicksum(failed[t]) <= failure[t] + excess[FAILURE, t])
+        if cost is not None:
+            rows.add(cost[t] <= excess[COST, t])
+        copy.costs["excess", 0].append(_FAILURE_WEIGHT * excess[FAILURE, t] + excess[COST, t])
+
+
+class Recourse:
+    """The variables that the copy borrows from the base are its parameters. No row may link its periods.
+
+    `columns_of` finds them in the base's program. `levers` holds those that schedule power, and `first`
+    is the base's period that stands for the copy's first.
+    """
+
+    def __init__(self, copy: Site, columns_of: ColumnsOf, levers: Indices, first: int = 0) -> None:
+        compiled = Compiled(copy.block, [copy], borrows=True)
+        self.program, self.borrowed = compiled.program, compiled.borrowed
+        self._period, self._first = compiled.periods(copy), first
+        self.parameters = compiled.columns_of(self.borrowed)
+        self.in_base = columns_of(self.borrowed)
+        self._levers = np.intersect1d(levers, self.in_base)
+        self._excess = compiled.columns_of(copy.block.excess.values()).reshape(2, -1)
+        self._solver = Solver(self.program, 1.0, Budget())
+        self._asked: tuple[Floats, Floats] | None = None
+        self.pieces: list[list[Piece]] = [[] for _ in copy.periods]
+        """By period, those that were handed out."""
+        self._cuts_given = [0] * len(copy.periods)
+
+    def footprints(self) -> list[Indices]:
+        """By period, the base's columns that its pieces hold."""
+        rows, first = self.program.rows, len(self._period) - len(self.parameters)
+        held = rows.column >= first
+        period, columns = self._row_periods(rows)[rows.row[held]], self.in_base[rows.column[held] - first]
+        return [np.unique(columns[period == t]) for t in range(len(self.pieces))]
+
+    def excess(self, lower: Floats, upper: Floats) -> Floats:
+        """By kind and period, the least excess while the parameters lie within these bounds."""
+        self._solver.set_bounds(self.parameters, lower, upper)
+        try:
+            return self._solver.solve().values[self._excess]
+        except Infeasible:
+            return np.full(self._excess.shape, np.inf)
+
+    def violations(self, values: Floats) -> Floats:
+        """By period, how far a solution of the base breaks what has not been handed out yet."""
+        if all(self.pieces) and not self.program.lazy.may_grow:
+            return np.zeros(len(self.pieces))
+        given = self.within_bounds(values[self.in_base])
+        if self._asked is None or not np.array_equal(given, self._asked[0]):
+            self._asked = given, self.excess(given, given).sum(axis=0)
+        broken = self._asked[1] > TOLERANCE_MW
+        return np.array(
+            [mw if broken[t] and self._has_news(t) else 0.0 for t, mw in enumerate(self._asked[1])]
+        )
+
+    def within_bounds(self, given: Floats) -> Floats:
+        """Without the solver's noise. A shortfall's upper bound of 0 does not count, as methods lift it."""
+        lower, upper = self.program.lower[self.parameters], self.program.upper[self.parameters]
+        return np.clip(given, lower, np.where(upper > lower, upper, np.inf))
+
+    def piece(self, t: int) -> Piece:
+        """The period's rows at first, and after that the cuts that its curves have gained."""
+        earlier = self.pieces[t][0] if self.pieces[t] else None
+        rows = stacked(*([] if earlier else [self.program.rows]), *self._new_cuts(t))
+        rows = picked(rows, np.flatnonzero(self._row_periods(rows) == t))
+        own = np.flatnonzero(self._period == t)
+        place = np.zeros(len(self._period), dtype=np.intp)
+        place[own], place[self.parameters] = -1 - np.arange(len(own)), self.in_base
+        upper = np.where(np.isin(own, self._excess), 0.0, self.program.upper[own])
+        rows = replace(rows, column=place[rows.column])
+        self.pieces[t].append(
+            Piece(rows, self.program.lower[own], upper, self._first + t, self._levers, earlier)
+        )
+        self._cuts_given[t] = len(self.program.lazy.found)
+        return self.pieces[t][-1]
+
+    def _has_news(self, t: int) -> bool:
+        return not self.pieces[t] or any((self._period[cuts.column] == t).any() for cuts in self._new_cuts(t))
+
+    def _new_cuts(self, t: int) -> list[Rows]:
+        return self.program.lazy.found[self._cuts_given[t] :]
+
+    def _row_periods(self, rows: Rows) -> Indices:
+        period = np.full(len(rows), -1)
+        np.maximum.at(period, rows.row, self._period[rows.column])
+        return period

@@ -1,0 +1,46 @@
+"""The keys of `operator.toml` that say how outages are met, and who helps to meet them."""
+
+import networkx as nx
+
+from .fields import Record, key
+from .study import Interface, Study
+
+
+class OutageSettings(Record):
+    outages: tuple[str, ...] | None = key(
+        "The lines, transformers and generators that may fail.",
+        None,
+        blank="every line and transformer",
+        min_length=1,
+    )
+    generator_outages: bool = key("Whether every generator may fail too.", False)
+    redispatch_share: float | None = key(
+        "The most by which an outage may move an output, as a share of `p_max_mw`. 0 is preventive.",
+        None,
+        blank="unlimited",
+        ge=0,
+    )
+    emergency_rating: float = key(
+        "Multiplies the ratings of lines and transformers after an outage.", 1.0, ge=1
+    )
+    outage_shedding_cost_per_mwh: float | None = key(
+        "The cost of the load that each period's worst outage sheds.",
+        None,
+        unit="per MWh",
+        blank="no load may be shed",
+        gt=0,
+    )
+
+
+def are_peers(study: Study, interface: Interface) -> bool:
+    return all(study.operator(end).role == "tso" for end in (interface.from_operator, interface.to_operator))
+
+
+def peer_group(study: Study, name: str) -> set[str]:
+    """An operator, and the TSOs that it reaches through interfaces between TSOs."""
+    graph = nx.Graph((i.from_operator, i.to_operator) for i in study.interfaces if are_peers(study, i))
+    return set(nx.node_connected_component(graph, name)) if name in graph else {name}
+
+
+def has_peers(study: Study, name: str) -> bool:
+    return any(are_peers(study, interface) for interface in study.interfaces_of(name))
