@@ -13,6 +13,7 @@ from .network import Bus, Capacitor, FeederSettings, Line, Transformer
 from .outages import OutageSettings
 from .solving import SolverSettings
 from .tables import TABLES
+from .uncertainty import Scenario, ScenarioSettings
 
 Physics = Literal["dc", "lindistflow", "socp", "linear-ac", "conic-ac"]
 RADIAL_PHYSICS = ("lindistflow", "socp")
@@ -41,6 +42,7 @@ class CoreSettings(Record):
 
 
 class Settings(
+    ScenarioSettings,
     OutageSettings,
     SolverSettings,
     OperationSettings,
@@ -69,6 +71,7 @@ class Grid:
     substations: tuple[Substation, ...] = ()
     fleets: tuple[Fleet, ...] = ()
     stations: tuple[Station, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
     profiles: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """Each profile's value in every period of a year: the study's days in order, period by period."""
     notes: tuple[str, ...] = ()

@@ -16,6 +16,7 @@ from .outage_checks import outage_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
 from .tables import Asset, Bus, Generator, Line
+from .uncertainty_checks import uncertainty_findings
 
 _RANGES = {
     Bus: [("v_min_pu", "v_max_pu")],
@@ -70,7 +71,7 @@ def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> No
         checks.append(_unknown_profiles(grid))
     if not origins.damaged:
         checks.append(unreachable_buses(study, grid))
-        checks.append(outage_findings(study, grid))
+        checks += [outage_findings(study, grid), uncertainty_findings(grid)]
     for check in checks:
         for row, cause in check:
             faults.add(origins.folder / SETTINGS_FILE if row is None else origins.of(row), cause)

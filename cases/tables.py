@@ -4,6 +4,7 @@ from .assets import Fleet, Generator, Load, Station, Storage
 from .candidates import Asset
 from .investment import Substation
 from .network import Bus, Capacitor, Line, Transformer
+from .uncertainty import Scenario
 
 __all__ = ["TABLES", "Asset", "Bus", "Generator", "Line", "Load", "Storage"]
 
@@ -18,5 +19,6 @@ TABLES: dict[str, type[Bus] | type[Asset]] = {
     "storage": Storage,
     "fleets": Fleet,
     "stations": Station,
+    "scenarios": Scenario,
 }
 """Each table's row, by the stem of its file, which is also its attribute of `Grid`."""

@@ -4,14 +4,13 @@ from pyomo.core import Block
 
 from ...cases.grid import Grid
 from ..boundary import Boundary
-from ..uncertainty.assembly import add_uncertainty
+from ..uncertainty.assembly import add_operations
 from .balance import add_balances
 from .capacitors import add_capacitors
 from .interfaces import add_interfaces
 from .investments import add_investments
 from .lindistflow import add_lindistflow
 from .meshed import MESHED
-from .operation import add_operation
 from .site import Site
 from .socp import add_socp
 
@@ -22,9 +21,7 @@ def build_operator(block: Block, grid: Grid, boundary: Boundary) -> Site:
     """One operator's planning problem, with its side of each interface left open."""
     site = Site(block, grid, boundary)
     add_investments(site)
-    add_operation(site)
-    add_network(site)
-    add_uncertainty(site, add_network)
+    add_operations(site, add_network)
     return site
 
 

@@ -53,8 +53,9 @@ class Compiled:
     def periods(self, site: Site) -> Indices:
         """The period of each column that belongs to the site's operation, and else -1."""
         period = np.full(len(self._variables), -1)
-        for variable in site.block.component_objects(Var, descend_into=False):
-            period[self.columns_of(variable.values())] = [index[-1] for index in variable]
+        for part in (site, *site.parts):
+            for variable in part.block.component_objects(Var, descend_into=False):
+                period[self.columns_of(variable.values())] = [index[-1] for index in variable]
         return period
 
     def load(self, values: Floats, duals: Floats, pieces: Mapping[Piece, Floats] | None = None) -> Duals:

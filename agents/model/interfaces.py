@@ -12,14 +12,20 @@ from .interface_limits import add_interface_limits, hold_until_built
 from .site import Duals, Expression, Report, Site
 
 
-def add_interfaces(site: Site) -> None:
-    """One variable for each boundary value. Power enters or leaves at the interface's bus."""
-    series, every = site.boundary.series_of(site.grid.name), site.boundary.all_series_of(site.grid.name)
+def add_exchange(site: Site) -> Expression:
+    """One variable for each boundary value."""
+    every = site.boundary.all_series_of(site.grid.name)
     exchange = site.variable("exchange", range(len(every)))
-    index_of = {(s.interface.name, s.quantity): index for index, s in enumerate(series)}
     for index, s in enumerate(every):
         for t, _ in site.periods:
             exchange[index, t].bounds = s.lower, s.upper
+    return exchange
+
+
+def add_interfaces(site: Site) -> None:
+    """Power enters or leaves at the interface's bus."""
+    series, exchange = site.boundary.series_of(site.grid.name), add_exchange(site)
+    index_of = {(s.interface.name, s.quantity): index for index, s in enumerate(series)}
     interfaces = [s.interface for s in series if s.quantity == Quantity.P]
     free_mvar = site.variable("free_mvar", (interface.name for interface in held_at_nominal(site)))
 

@@ -9,6 +9,7 @@ from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ...cases.outage_lists import after_outage, outages_of, states_of
 from ...cases.outages import has_peers
+from ...cases.scenarios import at_most_load
 from ...cases.study import Study
 from ...cases.tables import Generator
 from ...protocol.planning import Outline
@@ -21,7 +22,7 @@ from .spans import Spans
 
 def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     """The angle figures come with the second survey, which only a study with shared angles has."""
-    stated, grid = grid, with_single_circuits(grid)
+    stated, grid = grid, with_single_circuits(at_most_load(grid))
     horizon, interfaces = Horizon.of(study), study.interfaces_of(grid.name)
     angles, voltage = grid.physics in ("dc", "linear-ac"), grid.physics != "dc"
     own_reach_mw = reach_mw(grid, horizon)

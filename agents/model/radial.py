@@ -14,6 +14,8 @@ from .site import Expression, Report, Site
 
 def add_radiality(site: Site, lines: Lines) -> None:
     """Comes before any use of a line's status, as it makes the switches."""
+    if hasattr(site.block.invest, "radiality"):  # a copy of the operation shares them
+        return
     site.block.invest.radiality = ConstraintList()
     _add_switches(site, lines)
     _forbid_loops(site, lines)

@@ -83,10 +83,14 @@ class Site:
         self.models_voltage = grid.physics != "dc"
         self.costs: dict[tuple[str, int], list[Expression]] = defaultdict(list)
         """Discounted costs, by kind and stage."""
+        self.charged: list[list[tuple[str, Expression]]] = [[] for _ in self.periods]
+        """By period, the kind of each cost of operation and its amount per hour."""
         self.corrections: list[Callable[[], Iterable[tuple[str, int, float]]]] = []
         """Where a cost is approximated from below: the kind, the stage, and what the solution really adds."""
         self.separators: list[Callable[[ColumnsOf], Separator]] = []
         self.families: list[Callable[[ColumnsOf], Family]] = []
+        self.parts: list[Site] = []
+        """Copies of the operation that lie within this site's block."""
         self.lost: frozenset[str] = frozenset()
         """In a copy after an outage, the lines and generators that have failed."""
         self.reports: list[Report] = []
@@ -117,6 +121,7 @@ class Site:
     def charge(self, kind: str, t: int, per_hour: Expression) -> None:
         period = self.horizon.periods[t]
         self.costs[kind, period.stage].append(period.weight * per_hour)
+        self.charged[t].append((kind, per_hour))
 
     def stands(self, asset: str, t: int) -> Expression:
         """How many units of the asset stand in the period: 1 or 0, unless it is sized."""

@@ -1,23 +1,37 @@
-"""Adds to an operator's model whatever its settings ask it to withstand."""
+"""Adds an operator's operation, with whatever its settings ask that to withstand."""
 
 from collections.abc import Sequence
 
 from ...cases.errors import InputError
 from ...cases.grid import Grid
+from ...cases.scenarios import has_scenarios
+from ..model.operation import add_operation
 from ..model.site import Site
 from .contingencies import add_contingencies
 from .copies import Network
+from .stochastic import add_scenarios
 
 
-def add_uncertainty(site: Site, network: Network) -> None:
-    add_contingencies(site, network)
+def add_operations(site: Site, network: Network) -> None:
+    """One operation, or one for each scenario."""
+
+    def operate(part: Site) -> None:
+        add_operation(part)
+        network(part)
+        add_contingencies(part, network)
+
+    if has_scenarios(site.grid):
+        add_scenarios(site, operate)
+    else:
+        operate(site)
 
 
 def refuse_copies(grids: Sequence[Grid], method: str) -> None:
     """For a method that needs every operator's whole problem at the start."""
     for grid in grids:
-        if grid.settings.security != "none":
+        if grid.settings.security != "none" or has_scenarios(grid):
+            what = "scenarios" if has_scenarios(grid) else f"security = {grid.settings.security!r}"
             raise InputError(
                 f"{grid.name}/operator.toml: method {method!r} cannot plan with "
-                f"security = {grid.settings.security!r}; use 'central' or a distributed method"
+                f"{what}; use 'central' or a distributed method"
             )

@@ -48,7 +48,10 @@ def _outages(site: Site) -> list[Outage]:
     if not states:
         return [Outage(name) for name in own]
     # Seeded by the private data, so that a state's number says nothing, yet a resumed run draws it again.
-    secret = repr((site.grid.lines, site.grid.generators, site.grid.loads))
+    # It holds nothing that a scenario changes.
+    secret = repr(
+        (site.grid.buses, site.grid.lines, [(x.name, x.cost_per_mwh) for x in site.grid.generators])
+    )
     shuffled = iter(sorted(own, key=lambda name: hashlib.sha256((secret + name).encode()).digest()))
     return [Outage(next(shuffled) if boundary.owners[s - 1] == site.grid.name else None, s) for s in states]
 

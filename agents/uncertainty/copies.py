@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
-from pyomo.core import Block, quicksum
+from pyomo.core import Block, quicksum, value
 
 from ...cases.grid import Grid
 from ...cases.outages import are_peers
@@ -12,6 +13,29 @@ from ..model.site import Expression, Site
 
 Network = Callable[[Site], None]
 """Adds the interfaces, the physics and the balances to a site that has its assets."""
+
+
+PREMIUM_SHARE = 1 - 1e-5
+"""Were a premium charged in full, the operation that it is measured from could waste money for free."""
+
+
+def add_premium(site: Site, kind: str, stage: int, amount: Expression) -> None:
+    """Charges what a worst case costs beyond the operation that is charged already."""
+    site.costs[kind, stage].append(PREMIUM_SHARE * amount)
+    site.corrections.append(lambda: [(kind, stage, (1 - PREMIUM_SHARE) * value(amount))])
+
+
+class SharedPlan:
+    """Stands for the base's `block.invest` in a copy, since a Pyomo block can have only one parent."""
+
+    def __init__(self, base: Site) -> None:
+        vars(self)["_plan"] = base.block.invest
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._plan, name)
+
+    def __setattr__(self, name: str, component: Any) -> None:
+        setattr(self._plan, name, component)
 
 
 def open_copy(base: Site, block: Block, grid: Grid) -> Site:
