@@ -13,7 +13,7 @@ from .network import Bus, Capacitor, FeederSettings, Line, Transformer
 from .outages import OutageSettings
 from .solving import SolverSettings
 from .tables import TABLES
-from .uncertainty import Scenario, ScenarioSettings
+from .uncertainty import RobustSettings, Scenario, ScenarioSettings
 
 Physics = Literal["dc", "lindistflow", "socp", "linear-ac", "conic-ac"]
 RADIAL_PHYSICS = ("lindistflow", "socp")
@@ -32,7 +32,7 @@ class CoreSettings(Record):
         "The cost of shedding load.", None, unit="per MWh", blank="no load may be shed", ge=0
     )
     network: str | None = key("A MATPOWER file in this folder. Tables beside it add their rows.", None)
-    security: Literal["none", "n-1"] = key("The outages that the plan must withstand.", "none")
+    security: Literal["none", "n-1", "n-k"] = key("The outages that the plan must withstand.", "none")
     share_costs: bool = key(
         "Whether it may send cost values, and the price at which it would switch plans.", True
     )
@@ -42,6 +42,7 @@ class CoreSettings(Record):
 
 
 class Settings(
+    RobustSettings,
     ScenarioSettings,
     OutageSettings,
     SolverSettings,

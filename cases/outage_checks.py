@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from .assets import Generator
 from .faults import suggestion
-from .grid import Finding, Grid
+from .grid import RADIAL_PHYSICS, Finding, Grid
 from .outage_lists import Fallible, may_fail, twins
 from .outages import OutageSettings, has_peers
+from .scenarios import is_robust
 from .study import Study
 
 _OWN_OUTAGES = ("outages", "generator_outages")
@@ -19,7 +20,9 @@ def outage_findings(study: Study, grid: Grid) -> Iterator[Finding]:
             yield line, "emergency_mva needs a limit_mva that is no higher"
     if grid.settings.security == "none":
         return
-    if grid.physics == "socp" or grid.settings.losses != "none":
+    if grid.settings.security == "n-k" and grid.physics in RADIAL_PHYSICS:
+        yield None, "security = 'n-k' is not available for a radial feeder; use 'n-1'"
+    elif grid.physics == "socp" or grid.settings.losses != "none":
         yield (
             None,
             f"security = {grid.settings.security!r} is not available for a feeder with losses, as its import "
@@ -45,11 +48,17 @@ def _without_effect(study: Study, grid: Grid) -> Iterator[Finding]:
     if grid.settings.security != "none":
         return
     helps, cause = has_peers(study, grid.name), 'has no effect while security = "none"'
+    moves = is_robust(grid)  # deviations redispatch too
     for name, field in OutageSettings.model_fields.items():
-        if getattr(grid.settings, name) != field.default and (name in _OWN_OUTAGES or not helps):
+        if (
+            getattr(grid.settings, name) != field.default
+            and (name in _OWN_OUTAGES or not helps)
+            and not (moves and name == "redispatch_share")
+        ):
             yield None, f"{name} {cause}"
     if not helps:
         yield from ((row, f"emergency_mva {cause}") for row in grid.lines if row.emergency_mva is not None)
+    if not helps and not moves:
         yield from (
             (row, f"redispatch_mw {cause}") for row in grid.generators if row.redispatch_mw is not None
         )

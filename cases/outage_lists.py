@@ -37,6 +37,10 @@ def may_fail(grid: Grid) -> list[Fallible]:
     return [row for row in rows if is_chosen(row)]
 
 
+def circuits_that_may_fail(grid: Grid) -> list[str]:
+    return [name for row in may_fail(grid) for name in circuit_names(row) or [row.name]]
+
+
 def twins(rows: Collection[B]) -> list[list[B]]:
     """Groups of rows that differ only in name."""
     groups = defaultdict(list)
@@ -46,12 +50,12 @@ def twins(rows: Collection[B]) -> list[list[B]]:
 
 
 def outages_of(grid: Grid) -> list[str]:
-    """One circuit or generator for each outage that differs from all others.
+    """Under N-1, one circuit or generator for each outage that differs from all others.
 
     Identical candidates are built in order, so the first stands whenever any does. And to lose a new
     circuit is the same as to lose an identical old one beside it.
     """
-    rows = may_fail(grid)
+    rows = may_fail(grid) if grid.settings.security == "n-1" else []
     replaced = {
         row.replaces for row in rows + list(grid.lines + grid.transformers) if hasattr(row, "replaces")
     }
@@ -82,6 +86,10 @@ def outages_of(grid: Grid) -> list[str]:
 
 def states_of(study: Study, grid: Grid) -> list[list[str]]:
     """What is lost in each state of the grid. A peer's outage takes nothing, but ratings may rise."""
+    if grid.settings.security == "n-k":  # bounds that count on none of them hold for any K
+        return [
+            circuits_that_may_fail(grid) + [x.replaces for x in grid.lines + grid.transformers if x.replaces]
+        ]
     return [[name] for name in outages_of(grid)] + [[]] * has_peers(study, grid.name)
 
 

@@ -19,6 +19,11 @@ def has_scenarios(grid: Grid) -> bool:
     return bool(grid.scenarios or grid.settings.scenario_samples)
 
 
+def is_robust(grid: Grid) -> bool:
+    settings = grid.settings
+    return settings.security == "n-k" or bool(settings.load_deviation or settings.renewable_deviation)
+
+
 def scenarios_of(grid: Grid) -> list[Scenario]:
     """Those that are planned for, the likeliest first. Their weights sum to 1."""
     settings, scenarios = grid.settings, _stated(grid)
@@ -90,6 +95,8 @@ def with_loads_times(grid: Grid, factor: float) -> Grid:
 
 def at_most_load(grid: Grid) -> Grid:
     """The grid with the highest loads that it plans for, from which bounds on flows follow."""
+    if grid.settings.load_deviation:
+        return with_loads_times(grid, 1 + grid.settings.load_deviation)
     if not has_scenarios(grid):
         return grid
     return with_loads_times(grid, max(scenario.load_factor for scenario in scenarios_of(grid)))

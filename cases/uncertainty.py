@@ -39,3 +39,17 @@ class ScenarioSettings(Record):
     @property
     def deviations(self) -> tuple[float, float, float]:
         return self.load_sd, self.renewable_sd, self.capacity_sd
+
+
+class RobustSettings(Record):
+    max_outages: int = key('The K of `security = "n-k"`: how many may fail at once.', 1, ge=1)
+    load_deviation: float = key(
+        "The share by which a load may lie above or below its forecast.", 0.0, ge=0, le=1
+    )
+    load_budget: float | None = key(
+        "How many loads may deviate in full in one period.", None, blank="all", ge=0
+    )
+    renewable_deviation: float = key(
+        "The same share for what a `renewable` generator can make.", 0.0, ge=0, le=1
+    )
+    renewable_budget: float | None = key("The same count for those generators: Γ.", None, blank="all", ge=0)

@@ -3,12 +3,50 @@
 from collections.abc import Iterator
 
 from .grid import Finding, Grid, Settings
-from .scenarios import has_scenarios
+from .scenarios import has_scenarios, is_robust
 
 _DEVIATIONS = ("load_sd", "renewable_sd", "capacity_sd")
 
 
 def uncertainty_findings(grid: Grid) -> Iterator[Finding]:
+    yield from _of_scenarios(grid)
+    yield from _of_worst_cases(grid)
+
+
+def _of_worst_cases(grid: Grid) -> Iterator[Finding]:
+    settings, renewables = (
+        grid.settings,
+        [unit for unit in grid.generators if unit.in_service and unit.renewable],
+    )
+    if settings.security == "n-k":
+        yield from _idle(
+            grid, ("outage_shedding_cost_per_mwh",), "under 'n-k', which uses value_of_lost_load"
+        )
+    else:
+        yield from _idle(grid, ("max_outages",), "without security = 'n-k'")
+    for kind in ("load", "renewable"):
+        if not getattr(settings, f"{kind}_deviation"):
+            yield from _idle(grid, (f"{kind}_budget",), f"without {kind}_deviation")
+    if not renewables:
+        yield from _idle(grid, ("renewable_deviation",), "as no generator is renewable")
+    if not is_robust(grid):
+        return
+    if has_scenarios(grid):
+        yield None, "an operator plans either over scenarios, or for worst cases by 'n-k' or deviations"
+    if settings.security == "n-1":
+        yield None, "deviations do not combine with security = 'n-1'; use 'n-k'"
+    for unit in renewables:
+        bounded = unit.redispatch_mw is not None or settings.redispatch_share is not None
+        if unit.commitment or (settings.renewable_deviation and (unit.p_min_mw > 0 or bounded)):
+            yield (
+                unit,
+                "a renewable generator in worst cases takes no commitment, p_min_mw or redispatch bound",
+            )
+    for load in (load for load in grid.loads if load.elasticity):
+        yield load, "elasticity is not available with worst cases, whose prices are not those of the forecast"
+
+
+def _of_scenarios(grid: Grid) -> Iterator[Finding]:
     settings = grid.settings
     if not settings.scenario_samples:
         yield from _idle(grid, (*_DEVIATIONS, "sample_seed"), "without scenario_samples")

@@ -32,13 +32,17 @@ class Aftermath:
         return quicksum(shed[load.name, t] for load in self.copy.grid.loads if (load.name, t) in shed)
 
 
-class _Running(Commitment):
+class Running(Commitment):
     """An outage starts no unit."""
 
     def __init__(self, base: Site, copy: Site) -> None:
         self._site, self._lost, self.on = base, copy.lost, base.block.units_on
+        self.surviving: dict[tuple[str, int], Expression] = {}
+        """By generator and period, what runs where a variable says whether it fails."""
 
     def running(self, unit: Generator, t: int) -> Expression:
+        if (unit.name, t) in self.surviving:
+            return self.surviving[unit.name, t]
         return 0 if unit.name in self._lost else super().running(unit, t)
 
 
@@ -60,17 +64,18 @@ def build_aftermath(base: Site, network: Network, lost: Collection[str], state: 
     copy = open_copy(base, ConcreteModel(), grid)
     copy.lost, copy.block.invest = frozenset(lost), Block()
     retime(copy, lambda t, _: {"previous": t})  # an outage lasts no longer than its period
-    add_generators(copy, _Running(base, copy))
-    _limit_redispatch(base, copy)
+    running = Running(base, copy)
+    add_generators(copy, running)
+    limit_redispatch(base, copy, running)
     add_loads(copy)
-    _keep_schedules(base, copy)
+    keep_schedules(base, copy)
     network(copy)
     is_feeder = base.horizon.study.operator(grid.name).role == "dso"
     shared = share_exchange(base, copy, state, shedding_relieves=is_feeder and len(copy.block.shed_mw) > 0)
     return Aftermath(copy, _hand_over_switches(base, copy), shared)
 
 
-def _limit_redispatch(base: Site, copy: Site) -> None:
+def limit_redispatch(base: Site, copy: Site, running: Running) -> None:
     share, rows = base.grid.settings.redispatch_share, copy.constraints("redispatch_limits")
     for unit in copy.grid.generators:
         most_mw = unit.redispatch_mw
@@ -81,11 +86,15 @@ def _limit_redispatch(base: Site, copy: Site) -> None:
         for t, _ in copy.periods:
             moved = copy.block.output_mw[unit.name, t] - base.block.output_mw[unit.name, t]
             room = most_mw * (base.stands(unit.name, t) if unit.is_sized else 1)
+            if (unit.name, t) in running.surviving:  # a unit that fails drops to 0
+                before = base.block.units_on[unit.name, t] if unit.commitment else base.stands(unit.name, t)
+                furthest_mw = max(map(abs, base.block.output_mw[unit.name, t].bounds))
+                room = room + furthest_mw * (before - running.surviving[unit.name, t])
             rows.add(moved <= room)
             rows.add(-moved <= room)
 
 
-def _keep_schedules(base: Site, copy: Site) -> None:
+def keep_schedules(base: Site, copy: Site) -> None:
     block, grid, rows = base.block, base.grid, copy.constraints("shift_rules")
 
     def keep(bus: str, t: int, sign: int, mw: Any, most_mw: float) -> None:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from ...cases.errors import InputError
 from ...cases.grid import Grid
-from ...cases.scenarios import has_scenarios
+from ...cases.scenarios import has_scenarios, is_robust
 from ..model.operation import add_operation
 from ..model.site import Site
 from .contingencies import add_contingencies
 from .copies import Network
+from .robust import add_worst_cases
 from .stochastic import add_scenarios
 
 
@@ -19,6 +20,7 @@ def add_operations(site: Site, network: Network) -> None:
         add_operation(part)
         network(part)
         add_contingencies(part, network)
+        add_worst_cases(part, network)
 
     if has_scenarios(site.grid):
         add_scenarios(site, operate)
@@ -29,8 +31,12 @@ def add_operations(site: Site, network: Network) -> None:
 def refuse_copies(grids: Sequence[Grid], method: str) -> None:
     """For a method that needs every operator's whole problem at the start."""
     for grid in grids:
-        if grid.settings.security != "none" or has_scenarios(grid):
-            what = "scenarios" if has_scenarios(grid) else f"security = {grid.settings.security!r}"
+        asked = {
+            "scenarios": has_scenarios(grid),
+            f"security = {grid.settings.security!r}": grid.settings.security != "none",
+            "deviations": is_robust(grid),
+        }
+        for what in (what for what, is_asked in asked.items() if is_asked):
             raise InputError(
                 f"{grid.name}/operator.toml: method {method!r} cannot plan with "
                 f"{what}; use 'central' or a distributed method"

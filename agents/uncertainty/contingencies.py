@@ -137,15 +137,15 @@ class _Contingencies:
             intact = self._build(self._network, Outage(None))
             anyway = self._needs(intact, Recourse(intact.copy, _nowhere, np.empty(0, np.intp)), built)
         for after, test in zip(self._copies, self._tests, strict=True):
-            given = _solved(test)
-            given[_among(test, list(self._worst_mw.values()))] = 0
+            given = test.solved()
+            given[test.among(list(self._worst_mw.values()))] = 0
             shed_mw = test.excess(given, given)[COST] if len(self._worst_mw) else np.zeros(self._periods)
             needs = self._needs(after, test, built)
             yield shed_mw, {name: periods & ~anyway[name] for name, periods in needs.items()}
 
     def _needs(self, after: Aftermath, test: Recourse, built: dict[str, list[Any]]) -> dict[str, Flags]:
         """By candidate and period, whether the copy fails without it, at the agreed power exchange."""
-        free, needs = _among(test, after.switches + after.potentials), {}
+        free, needs = test.among(after.switches + after.potentials), {}
         for name, units in built.items():
             switches = [
                 v
@@ -154,7 +154,7 @@ class _Contingencies:
             ]
             lower, upper = (
                 np.where(
-                    _among(test, units + switches), 0.0, np.where(free, ends[test.parameters], _solved(test))
+                    test.among(units + switches), 0.0, np.where(free, ends[test.parameters], test.solved())
                 )
                 for ends in (test.program.lower, test.program.upper)
             )
@@ -164,12 +164,3 @@ class _Contingencies:
 
 def _nowhere(variables: Any) -> Any:
     return np.empty(0, np.intp)
-
-
-def _solved(test: Recourse) -> Floats:
-    return test.within_bounds(np.array([variable.value or 0.0 for variable in test.borrowed]))
-
-
-def _among(test: Recourse, variables: list[Any]) -> Flags:
-    chosen = set(map(id, variables))
-    return np.array([id(variable) in chosen for variable in test.borrowed], dtype=bool)

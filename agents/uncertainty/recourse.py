@@ -10,8 +10,11 @@ from pyomo.core import quicksum
 from ..duality import picked, stacked
 from ..model.compiled import Compiled
 from ..model.site import ColumnsOf, Expression, Site
-from ..program import Floats, Indices, Piece, Rows
+from ..program import Flags, Floats, Indices, Piece, Rows
 from ..solver import Budget, Infeasible, Solver
+
+Case = tuple[int, ...]
+"""The moves that are made in a period, in ascending order."""
 
 TOLERANCE_MW = 1e-6
 FAILURE, COST = range(2)
@@ -44,7 +47,9 @@ class Recourse:
     is the base's period that stands for the copy's first.
     """
 
-    def __init__(self, copy: Site, columns_of: ColumnsOf, levers: Indices, first: int = 0) -> None:
+    def __init__(
+        self, copy: Site, columns_of: ColumnsOf, levers: Indices, first: int = 0, moves: Any = None
+    ) -> None:
         compiled = Compiled(copy.block, [copy], borrows=True)
         self.program, self.borrowed = compiled.program, compiled.borrowed
         self._period, self._first = compiled.periods(copy), first
@@ -56,7 +61,11 @@ class Recourse:
         self._asked: tuple[Floats, Floats] | None = None
         self.pieces: list[list[Piece]] = [[] for _ in copy.periods]
         """By period, those that were handed out."""
-        self._cuts_given = [0] * len(copy.periods)
+        made = compiled.columns_of(() if moves is None else moves.values())
+        self.moves = made.reshape(len(made) // len(copy.periods), len(copy.periods))
+        """By move and period, the copy's own columns that a case holds at 0 or 1."""
+        self._opened: dict[tuple[int, Case], Piece] = {}
+        self._cuts_given: dict[tuple[int, Case], int] = {}
 
     def footprints(self) -> list[Indices]:
         """By period, the base's columns that its pieces hold."""
@@ -65,9 +74,11 @@ class Recourse:
         period, columns = self._row_periods(rows)[rows.row[held]], self.in_base[rows.column[held] - first]
         return [np.unique(columns[period == t]) for t in range(len(self.pieces))]
 
-    def excess(self, lower: Floats, upper: Floats) -> Floats:
+    def excess(self, lower: Floats, upper: Floats, cases: Sequence[Case] = ()) -> Floats:
         """By kind and period, the least excess while the parameters lie within these bounds."""
         self._solver.set_bounds(self.parameters, lower, upper)
+        for t, case in enumerate(cases):
+            self._solver.set_bounds(self.moves[:, t], self._made(case), self._made(case))
         try:
             return self._solver.solve().values[self._excess]
         except Infeasible:
@@ -82,7 +93,7 @@ class Recourse:
             self._asked = given, self.excess(given, given).sum(axis=0)
         broken = self._asked[1] > TOLERANCE_MW
         return np.array(
-            [mw if broken[t] and self._has_news(t) else 0.0 for t, mw in enumerate(self._asked[1])]
+            [mw if broken[t] and self.has_news(t) else 0.0 for t, mw in enumerate(self._asked[1])]
         )
 
     def within_bounds(self, given: Floats) -> Floats:
@@ -90,27 +101,51 @@ class Recourse:
         lower, upper = self.program.lower[self.parameters], self.program.upper[self.parameters]
         return np.clip(given, lower, np.where(upper > lower, upper, np.inf))
 
-    def piece(self, t: int) -> Piece:
+    def solved(self) -> Floats:
+        """The parameters in the solution that the base's model holds."""
+        return self.within_bounds(np.array([variable.value or 0.0 for variable in self.borrowed]))
+
+    def among(self, variables: Sequence[Any]) -> Flags:
+        """Which of the parameters these are."""
+        chosen = set(map(id, variables))
+        return np.array([id(variable) in chosen for variable in self.borrowed], dtype=bool)
+
+    def part(self, t: int) -> tuple[Indices, Indices]:
+        """A period's own columns, and its rows."""
+        return np.flatnonzero(self._period == t), np.flatnonzero(self._row_periods(self.program.rows) == t)
+
+    def cases(self, t: int) -> list[Case]:
+        """Those that were handed out."""
+        return [case for period, case in self._opened if period == t]
+
+    def piece(self, t: int, case: Case = ()) -> Piece:
         """The period's rows at first, and after that the cuts that its curves have gained."""
-        earlier = self.pieces[t][0] if self.pieces[t] else None
-        rows = stacked(*([] if earlier else [self.program.rows]), *self._new_cuts(t))
+        earlier = self._opened.get((t, case))
+        rows = stacked(*([] if earlier else [self.program.rows]), *self._new_cuts(t, case))
         rows = picked(rows, np.flatnonzero(self._row_periods(rows) == t))
         own = np.flatnonzero(self._period == t)
         place = np.zeros(len(self._period), dtype=np.intp)
         place[own], place[self.parameters] = -1 - np.arange(len(own)), self.in_base
-        upper = np.where(np.isin(own, self._excess), 0.0, self.program.upper[own])
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        upper[self._excess] = 0.0
+        lower[self.moves[:, t]] = upper[self.moves[:, t]] = self._made(case)
         rows = replace(rows, column=place[rows.column])
-        self.pieces[t].append(
-            Piece(rows, self.program.lower[own], upper, self._first + t, self._levers, earlier)
-        )
-        self._cuts_given[t] = len(self.program.lazy.found)
-        return self.pieces[t][-1]
+        piece = Piece(rows, lower[own], upper[own], self._first + t, self._levers, earlier)
+        self.pieces[t].append(piece)
+        self._opened.setdefault((t, case), piece)
+        self._cuts_given[t, case] = len(self.program.lazy.found)
+        return piece
 
-    def _has_news(self, t: int) -> bool:
-        return not self.pieces[t] or any((self._period[cuts.column] == t).any() for cuts in self._new_cuts(t))
+    def has_news(self, t: int, case: Case = ()) -> bool:
+        """Whether `piece` would hold anything that was not handed out before."""
+        cuts = self._new_cuts(t, case)
+        return (t, case) not in self._opened or any((self._period[rows.column] == t).any() for rows in cuts)
 
-    def _new_cuts(self, t: int) -> list[Rows]:
-        return self.program.lazy.found[self._cuts_given[t] :]
+    def _new_cuts(self, t: int, case: Case) -> list[Rows]:
+        return self.program.lazy.found[self._cuts_given.get((t, case), 0) :]
+
+    def _made(self, case: Case) -> Floats:
+        return np.isin(np.arange(len(self.moves)), case).astype(float)
 
     def _row_periods(self, rows: Rows) -> Indices:
         period = np.full(len(rows), -1)
