@@ -56,6 +56,9 @@ class Generator(Sizable):
     redispatch_mw: float | None = key(
         "The most by which an outage may move its output.", None, unit="MW", blank="`redispatch_share`", ge=0
     )
+    outage_rate: float = key(
+        "The chance that it is out in a sample of `reliability_samples`.", 0.0, ge=0, le=1
+    )
     renewable: bool = key("Whether it counts for the quotas, the curtailment cap and the reserve.", False)
     curtailment_cost_per_mwh: float = key(
         "Cost of what a renewable generator could make and does not.", 0.0, unit="per MWh", ge=0

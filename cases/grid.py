@@ -13,7 +13,7 @@ from .network import Bus, Capacitor, FeederSettings, Line, Transformer
 from .outages import OutageSettings
 from .solving import SolverSettings
 from .tables import TABLES
-from .uncertainty import RobustSettings, Scenario, ScenarioSettings
+from .uncertainty import ReliabilitySettings, RobustSettings, Scenario, ScenarioSettings
 
 Physics = Literal["dc", "lindistflow", "socp", "linear-ac", "conic-ac"]
 RADIAL_PHYSICS = ("lindistflow", "socp")
@@ -42,6 +42,7 @@ class CoreSettings(Record):
 
 
 class Settings(
+    ReliabilitySettings,
     RobustSettings,
     ScenarioSettings,
     OutageSettings,

@@ -31,6 +31,9 @@ class Branch(Buildable):
         "Whether it is in use. One that is not carries nothing, unless `switchable`.", True
     )
     switchable: bool = key("Whether a feeder's plan may open or close it in each stage.", False)
+    outage_rate: float = key(
+        "The chance that it is out in a sample of `reliability_samples`.", 0.0, ge=0, le=1
+    )
 
     @property
     def tap_range(self) -> tuple[float, float]:

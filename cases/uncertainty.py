@@ -53,3 +53,9 @@ class RobustSettings(Record):
         "The same share for what a `renewable` generator can make.", 0.0, ge=0, le=1
     )
     renewable_budget: float | None = key("The same count for those generators: Γ.", None, blank="all", ge=0)
+
+
+class ReliabilitySettings(Record):
+    reliability_samples: int | None = key(
+        "How many fresh samples test the finished plan.", None, blank="no test", ge=1, le=100_000
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .grid import Finding, Grid, Settings
+from .outage_lists import Fallible
 from .scenarios import has_scenarios, is_robust
 
 _DEVIATIONS = ("load_sd", "renewable_sd", "capacity_sd")
@@ -11,6 +12,19 @@ _DEVIATIONS = ("load_sd", "renewable_sd", "capacity_sd")
 def uncertainty_findings(grid: Grid) -> Iterator[Finding]:
     yield from _of_scenarios(grid)
     yield from _of_worst_cases(grid)
+    yield from _of_reliability(grid)
+
+
+def _of_reliability(grid: Grid) -> Iterator[Finding]:
+    rows: list[Fallible] = [*grid.lines, *grid.transformers, *grid.generators]
+    failing = [row for row in rows if row.outage_rate]
+    if not grid.settings.reliability_samples:
+        yield from ((row, "outage_rate has no effect without reliability_samples") for row in failing[:1])
+    elif not failing and not any(grid.settings.deviations):
+        yield None, f"reliability_samples needs an outage_rate, or one of {', '.join(_DEVIATIONS)}"
+    for unit in grid.generators:
+        if unit.outage_rate and unit.is_sized:
+            yield unit, "a sized generator cannot fail unit by unit; give each unit a row, or no outage_rate"
 
 
 def _of_worst_cases(grid: Grid) -> Iterator[Finding]:
@@ -48,8 +62,10 @@ def _of_worst_cases(grid: Grid) -> Iterator[Finding]:
 
 def _of_scenarios(grid: Grid) -> Iterator[Finding]:
     settings = grid.settings
-    if not settings.scenario_samples:
-        yield from _idle(grid, (*_DEVIATIONS, "sample_seed"), "without scenario_samples")
+    if not settings.scenario_samples and not settings.reliability_samples:
+        yield from _idle(
+            grid, (*_DEVIATIONS, "sample_seed"), "without scenario_samples or reliability_samples"
+        )
     if not has_scenarios(grid):
         yield from _idle(grid, ("scenarios_kept", "confidence"), "without scenarios.csv or scenario_samples")
     if settings.confidence is None:

@@ -53,6 +53,6 @@ class Lines:
 
     def status_in(self, site: Site, line: Line, stage: int) -> Expression:
         """The same for a stage."""
-        if line.switchable and (line.name, stage) in site.block.invest.closed:
+        if line.switchable and line.name not in site.lost and (line.name, stage) in site.block.invest.closed:
             return site.block.invest.closed[line.name, stage]
         return self.available(site, line, stage)

@@ -9,6 +9,7 @@ from ..model.operation import add_operation
 from ..model.site import Site
 from .contingencies import add_contingencies
 from .copies import Network
+from .reliability import add_reliability
 from .robust import add_worst_cases
 from .stochastic import add_scenarios
 
@@ -26,6 +27,7 @@ def add_operations(site: Site, network: Network) -> None:
         add_scenarios(site, operate)
     else:
         operate(site)
+    add_reliability(site, site.parts[0] if site.parts else site, network)
 
 
 def refuse_copies(grids: Sequence[Grid], method: str) -> None:

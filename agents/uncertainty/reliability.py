@@ -1,0 +1,118 @@
+"""How often, and by how much, a finished plan fails to serve its load on samples that it has not seen."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from pyomo.core import ConcreteModel, value
+
+from ...cases.circuits import with_single_circuits
+from ...cases.outage_lists import Fallible, after_outage
+from ...cases.scenarios import drawn, in_scenario, random_for
+from ...cases.uncertainty import Scenario
+from ..boundary import Quantity
+from ..model.compiled import Compiled
+from ..model.demand import add_loads
+from ..model.generators import add_generators
+from ..model.site import Duals, Expression, Report, Site
+from ..outcome import Cell
+from ..program import Floats
+from ..solver import Budget, Solver
+from .aftermath import Running, keep_schedules
+from .copies import Network, SharedPlan, open_copy, retime
+
+_LEAST_MW = 1e-5
+"""A smaller loss is the solver's noise."""
+_SHORTFALL_COST = 100.0
+"""Against 1 for a MW of load. A balance fails only where no shedding can meet it."""
+
+
+def add_reliability(site: Site, operated: Site, network: Network) -> None:
+    """`operated` holds the schedules: it is the site itself, or its likeliest scenario."""
+    if not (count := site.grid.settings.reliability_samples):
+        return
+    lost_mw: list[Floats] = []
+
+    def rows(t: int, _: Duals) -> Iterator[Sequence[Cell]]:
+        if t == 0:
+            lost_mw[:] = np.transpose(list(_samples(site, operated, network, count)))
+        period = site.horizon.periods[t]
+        chance, mean_mw = float((lost_mw[t] > 0).mean()), float(lost_mw[t].mean())
+        hours = period.weight / site.horizon.stage_weights[period.stage]
+        yield chance, math.sqrt(chance * (1 - chance) / count), mean_mw, mean_mw * hours
+
+    columns = "loss_of_load_probability", "standard_error", "not_served_mw", "not_served_mwh_per_year"
+    site.reports.append(Report("reliability", columns, rows))
+
+
+def _samples(site: Site, operated: Site, network: Network, count: int) -> Iterator[Floats]:
+    """For each sample, the load lost in each period."""
+    grid, random = site.grid, random_for(site.grid, "assessment")
+    rows: list[Fallible] = [*grid.lines, *grid.transformers, *grid.generators]
+    rates = {row.name: row.outage_rate for row in rows}
+
+    @cache
+    def lost_mw(scenario: Scenario, failed: frozenset[str]) -> Floats:
+        return _lost_mw(site, operated, network, scenario, failed)
+
+    for scenario in drawn(grid, random, count):
+        failed = frozenset(name for name, rate in rates.items() if rate and random.random() < rate)
+        yield lost_mw(scenario.model_copy(update={"name": "sample"}), failed)
+
+
+def _lost_mw(
+    site: Site, operated: Site, network: Network, scenario: Scenario, failed: frozenset[str]
+) -> Floats:
+    """The least that must be shed. A generator may trip, and so make less than its least."""
+    grid = in_scenario(
+        with_single_circuits(site.stated), scenario, len(site.periods) // len(site.horizon.years)
+    )
+    grid = after_outage(grid, failed) if failed else grid
+    free = {"cost_curve": (), "cost_per_mw2h": 0.0}
+    grid = replace(
+        grid,
+        generators=tuple(
+            x.model_copy(update=free | {"p_min_mw": min(x.p_min_mw, 0.0)}) for x in grid.generators
+        ),
+        settings=grid.settings.model_copy(update={"value_of_lost_load": 1.0}),
+    )
+    copy = open_copy(operated, ConcreteModel(), grid)
+    copy.lost, copy.block.invest = failed, SharedPlan(site)
+    retime(copy, lambda t, _: {"previous": t})
+    add_generators(copy, Running(operated, copy))
+    add_loads(copy)
+    keep_schedules(operated, copy)
+    network(copy)
+    unserved = _cap_exchange(site, copy)
+    for (_, t), shed_mw in copy.block.shed_mw.items():
+        unserved[t] += shed_mw
+    copy.costs.clear()
+    copy.costs["lost load", 0] += unserved
+    for _, _, failure in copy.slacks:
+        failure.setub(None)
+        copy.costs["lost load", 0].append(_SHORTFALL_COST * failure)
+    compiled = Compiled(copy.block, [copy], borrows=True)
+    solver, planned = Solver(compiled.program, 1.0, Budget()), [x.value or 0.0 for x in compiled.borrowed]
+    solver.set_bounds(compiled.columns_of(compiled.borrowed), planned, planned)
+    solution = solver.solve()
+    compiled.load(solution.values[: len(solution.values) - len(planned)], solution.duals)
+    lost_mw = np.array([value(mw) for mw in unserved], dtype=float)
+    return np.where(lost_mw > _LEAST_MW, lost_mw, 0.0)
+
+
+def _cap_exchange(site: Site, copy: Site) -> list[Expression]:
+    """Power lies between none and the schedule. Returns, by period, the exports that are not delivered."""
+    undelivered: list[Expression] = [0.0 for _ in copy.periods]
+    for index, series in enumerate(copy.boundary.series_of(site.grid.name)):
+        inward = 1 if series.interface.to_operator == site.grid.name else -1
+        for t, _ in copy.periods:
+            agreed, actual = value(site.block.exchange[index, t]), copy.block.exchange[index, t]
+            if series.quantity == Quantity.V:
+                actual.bounds = agreed, agreed
+            elif series.quantity == Quantity.P:
+                actual.bounds = min(agreed, 0.0), max(agreed, 0.0)
+                if inward * agreed < 0:
+                    undelivered[t] += inward * (actual - agreed)
+    return undelivered
