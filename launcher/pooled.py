@@ -103,6 +103,8 @@ class Pool:
             ((site, slack) for site in self.sites for slack in site.slacks),
             key=lambda found: found[1][2].value,
         )
+        if cause := site.causes.get(id(failed)):
+            label = cause()
         names = ", ".join(repr(i.name) for i in self.study.interfaces_of(site.grid.name))
         where = f" (interface {names})" if names else ""
         unit = "Mvar" if "reactive" in label else "MW"

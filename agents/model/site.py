@@ -96,6 +96,8 @@ class Site:
         self.reports: list[Report] = []
         self.slacks: list[tuple[str, int, Any]] = []
         """What may fail, in which period, and the variable that says by how many MW."""
+        self.causes: dict[int, Callable[[], str]] = {}
+        """By the `id` of a slack that stands for many requirements, the label of the one that fails most."""
 
     def variable(self, name: str, keys: Iterable[Any], lower: float | None = None) -> Any:
         """A variable for each key in each period."""

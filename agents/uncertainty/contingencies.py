@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..outcome import Cell
 from ..program import Family, Flags, Floats, Piece
 from .aftermath import Aftermath, build_aftermath, schedules
 from .copies import Network
-from .recourse import COST, TOLERANCE_MW, Recourse, add_ceilings
+from .recourse import COST, FAILURE, TOLERANCE_MW, Recourse, add_ceilings
 
 _AT_ONCE = 3
 """How many of a period's violated outages join at a time. The cure for these often cures the rest."""
@@ -67,6 +68,8 @@ class _Contingencies:
             state: [site.slack("withstand an outage", state * self._periods + t) for t, _ in site.periods]
             for state in dict.fromkeys(outage.state for outage in outages)
         }
+        for state, slacks in self._failures.items():
+            site.causes |= {id(slack): partial(self._cause, state, t) for t, slack in enumerate(slacks)}
         self._copies = [self._build(network, outage) for outage in outages]
         self._network = network
         self._tests: list[Recourse] = []
@@ -110,6 +113,15 @@ class _Contingencies:
         )
         joining = np.argwhere((broken > 0) & ((rank < _AT_ONCE) | apart[:, None]))
         return [self._tests[index].piece(t) for index, t in joining.tolist()]
+
+    def _cause(self, state: int, t: int) -> str:
+        failed_mw = {}
+        for outage, test in zip(self._outages, self._tests, strict=True):
+            if outage.state == state:
+                given = np.where(test.among(self._failures[state]), 0.0, test.solved())
+                failed_mw[outage.lost] = test.excess(given, given)[FAILURE, t]
+        lost = max(failed_mw, key=failed_mw.__getitem__)
+        return "help to meet a peer's outage" if lost is None else f"withstand the loss of {lost!r}"
 
     def binding(self, t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
         """The outages that shed load, hold back a schedule, or need something that was built."""

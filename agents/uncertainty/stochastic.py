@@ -27,6 +27,7 @@ class ScenarioSite(Site):
         self._base, block.invest = base, SharedPlan(base)
         self.standing, self.costs, self.corrections = base.standing, base.costs, base.corrections
         self.separators, self.families = base.separators, base.families
+        self.causes = base.causes
         self.scenario = scenario
         retime(self, lambda _, period: {"weight": scenario.weight * period.weight})
 

@@ -1,13 +1,20 @@
 """N-1 across operators, against enumeration with scipy."""
 
+import pickle
+from collections import defaultdict
+from dataclasses import replace
 from itertools import compress, product
+from pathlib import Path
 
 import numpy as np
 import pytest
+import threads
 from builders import generator, grid, line, load, study_of
+from gridpact.agents.planning import plan
+from gridpact.cases.split import split_case
 from gridpact.protocol.planning import Outline
 from pytest import approx
-from threads import pooled_optimum, run_threads, total
+from threads import Forgetful, pooled_optimum, run_threads, total
 from uncertainty.dispatch import dispatch_cost
 
 
@@ -68,6 +75,13 @@ def test_certified_proves_the_optimum_and_names_nothing():
     assert not any(name in repr(message) for message in sent for name in ("a-b", "b-c", "new-"))
 
 
+def test_garver_as_two_regions():
+    """`benchmarks/garver_outages.py` adds fixed generation and `certified`, which take minutes."""
+    study, grids = split_case(Path(__file__).parents[1] / "data" / "cases" / "garver.m")
+    secure = [replace(g, settings=g.settings.model_copy(update={"security": "n-1"})) for g in grids]
+    assert pooled_optimum(study, secure) == approx(180)
+
+
 def with_a_feeder():
     """The TSO's line of 10 MW must carry the feeder's import alone, so 5 of its 15 MW cost 30 and not 10.
 
@@ -113,3 +127,33 @@ def test_only_its_owner_knows_what_failed():
     assert [(row[3], row[-1]) for row in outcomes["east"].tables["outages"].rows] == [
         ("shared outage 1", "gen-x")
     ]
+
+
+class Replayed(Forgetful):
+    """Gives each operator back the searches of an earlier run, as a checkpoint does."""
+
+    def __init__(self, records):
+        super().__init__()
+        self.records, self.read = records, 0
+
+    def remember(self, compute):
+        if self.read == len(self.records):
+            self.records.append(compute())
+        self.read += 1
+        return self.records[self.read - 1]
+
+
+def test_a_replayed_run_finds_the_same_pieces(monkeypatch):
+    records, runs = defaultdict(list), []
+
+    def resumed(study, grid, ports):
+        return plan(study, grid, replace(ports, memory=Replayed(records[grid.name])))
+
+    monkeypatch.setattr(threads, "plan", resumed)
+    for _ in range(2):
+        runs.append(sent := defaultdict(list))
+        run_threads(
+            *study_of(*with_a_feeder()),
+            tamper=lambda name, m, sent=sent: sent[name].append(pickle.dumps(m.model_dump())) or m,
+        )
+    assert records["tso"] and runs[0] == runs[1]
