@@ -10,8 +10,6 @@ from .candidates import Buildable
 from .circuits import circuit_names
 from .grid import Grid
 from .network import Line, Transformer
-from .outages import has_peers
-from .study import Study
 
 Fallible = Line | Transformer | Generator
 B = TypeVar("B", bound=Buildable)
@@ -84,13 +82,14 @@ def outages_of(grid: Grid) -> list[str]:
     return names
 
 
-def states_of(study: Study, grid: Grid) -> list[list[str]]:
+def states_of(grid: Grid) -> list[list[str]]:
     """What is lost in each state of the grid. A peer's outage takes nothing, but ratings may rise."""
     if grid.settings.security == "n-k":  # bounds that count on none of them hold for any K
         return [
             circuits_that_may_fail(grid) + [x.replaces for x in grid.lines + grid.transformers if x.replaces]
         ]
-    return [[name] for name in outages_of(grid)] + [[]] * has_peers(study, grid.name)
+    rerated = grid.settings.emergency_rating != 1 or any(line.emergency_mva for line in grid.lines)
+    return [[name] for name in outages_of(grid)] + ([[]] if rerated else [])
 
 
 def after_outage(grid: Grid, lost: Collection[str]) -> Grid:

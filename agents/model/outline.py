@@ -29,7 +29,7 @@ def outline(study: Study, grid: Grid, study_reach_mw: float | None) -> Outline:
     mw_per_rad = span_rad = 0.0
     if angles and study_reach_mw is not None:
         transit_mw = sum(study_reach_mw if i.limit_mw is None else i.limit_mw for i in interfaces)
-        for state in (grid, *(after_outage(grid, lost) for lost in states_of(study, stated))):
+        for state in (grid, *(after_outage(grid, lost) for lost in states_of(stated))):
             spans = Spans(state, own_reach_mw + MARGIN * min(transit_mw, study_reach_mw))
             span_rad = max(span_rad, spans.finite(spans.whole()))
         buses, susceptance = set(grid.settings.interfaces.values()), susceptances(grid)
