@@ -96,6 +96,7 @@ METHODS = {
             "penalty",
             "A linear penalty on deviating from the other side.",
             _PRICES,
+            fields=("ladder",),
             options=("tolerance_mw", "penalty_per_mwh", "as_printed"),
         ),
         Method(

@@ -13,13 +13,15 @@ from .cascade import opening_deal
 from .ending import first_shortfall_price
 from .lead import Deal, Lead
 from .scales import tolerance_mw
+from .search import choose_own_plan
 from .turns import Turns
-from .wrap_up import Lowest, Patience, agree, within_limits
+from .wrap_up import Lowest, Patience, agree, replan, within_limits
 
 _FIRST_BAND = 0.25
 _NARROWEST = 0.01
 """Both as shares of the typical price."""
 _RELAXED_SWEEPS = 25
+_GAP = 1e-5
 _WIDENING = 1.5
 
 
@@ -60,7 +62,15 @@ def _with_multipliers(lead: Lead, deal: Deal) -> Verdict:
         band[:] = np.maximum(band, _FIRST_BAND * typical)
         while not sweep(choose=True):
             patience.note(lowest.beaten_by(turns.mismatch_mw))
-    return agree(lead, turns.deal(), "No operator deviates from its neighbours")
+        deal = _reconsidered(lead, turns.deal())
+    return agree(lead, deal, "No operator deviates from its neighbours")
+
+
+def _reconsidered(lead: Lead, deal: Deal) -> Deal:
+    """The band that makes the sides agree also holds each to its first plan, so all choose once more."""
+    deal = choose_own_plan(lead, deal, _GAP).deal
+    cleared = replan(lead, deal, _GAP)
+    return cleared.deal if cleared else deal
 
 
 def _as_printed(lead: Lead, deal: Deal) -> Verdict:
