@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandapower
 import pandapower.networks
+
 from gridpact.agents.outcome import Outcome
 from gridpact.cases.grid import Grid, Physics, Settings
 from gridpact.cases.split import split_case

@@ -4,6 +4,7 @@ python benchmarks/elasticity.py
 """
 
 import numpy as np
+
 from gridpact.agents.model.elasticity import PriceIteration
 from gridpact.cases.grid import Grid, Settings
 from gridpact.cases.horizon import Horizon

@@ -4,8 +4,9 @@ import csv
 import os
 from pathlib import Path
 
-import gridpact
 import pytest
+
+import gridpact
 from gridpact.protocol.transcript import read_transcript
 
 OPERATORS = {"tso", "north", "south"}

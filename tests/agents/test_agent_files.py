@@ -8,6 +8,7 @@ from pathlib import Path
 import msgpack
 import pytest
 from faults.machines import write_study
+
 from gridpact.agents.agent import run_agent
 from gridpact.agents.agent_options import AgentOptions
 from gridpact.agents.checkpoint import Checkpoint, Header, Journal, Record

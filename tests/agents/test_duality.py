@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from gridpact.agents.duality import dualise, optimality, stacked
 from gridpact.agents.program import Program, Rows
 from gridpact.agents.solver import Budget, Infeasible, Solver

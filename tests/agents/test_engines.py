@@ -9,10 +9,11 @@ import os
 import shutil
 from dataclasses import replace
 
-import gridpact
 import numpy as np
 import pytest
 from builders import grid
+
+import gridpact
 from gridpact.agents.engines import backend, calls, trial
 from gridpact.agents.engines.choice import engine_of, pooled_engine
 from gridpact.agents.engines.families import Family

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.grid import Grid

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+
 from gridpact.cases.bundled import bundled_studies, copy_bundled, locate_study
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study

@@ -6,8 +6,9 @@ and then held those choices fixed.
 
 import json
 
-import gridpact
 import pytest
+
+import gridpact
 
 
 def plan(method, out):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from gridpact.cases.calendars import ProfileFit
 from gridpact.cases.clusters import chronological_runs, fuzzy_c_means, fuzzy_groups, memberships
 

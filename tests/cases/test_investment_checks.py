@@ -4,6 +4,7 @@ import re
 
 import pytest
 from builders import bus, generator, grid, line, study_of
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.investment import Substation

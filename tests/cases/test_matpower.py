@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.matpower import read_case
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import highspy
 import networkx as nx
 import pytest
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.matpower import read_case
 from gridpact.cases.split import split_case

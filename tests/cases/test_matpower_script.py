@@ -3,6 +3,7 @@
 import math
 
 import pytest
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.matpower.script import read_fields
 

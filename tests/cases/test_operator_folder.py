@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.summary import Summary, summarise

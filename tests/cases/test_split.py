@@ -1,6 +1,7 @@
 """Splitting a case by area loses nothing and counts nothing twice."""
 
 import pytest
+
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.matpower import read_case
 from gridpact.cases.split import split_case

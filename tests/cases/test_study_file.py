@@ -1,6 +1,7 @@
 import json
 
 import pytest
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_study
 from gridpact.cases.horizon import Horizon

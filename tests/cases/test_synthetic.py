@@ -1,5 +1,6 @@
 import networkx as nx
 import pytest
+
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.summary import summarise
 from gridpact.cases.synthetic import random_study

@@ -2,14 +2,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.grid import Grid, Settings
 from gridpact.cases.study import Day, Operator, Study
 from gridpact.cases.tables import Bus, Generator
 from gridpact.cases.writing import write_study
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from .study_files import TOWN, read_town
 

@@ -3,9 +3,10 @@
 import re
 from pathlib import Path
 
-import gridpact
 import pytest
 import yaml
+
+import gridpact
 from gridpact.launcher.compose_file import compose_text
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -10,8 +10,9 @@ import time
 import tomllib
 from pathlib import Path
 
-import gridpact
 import pytest
+
+import gridpact
 
 pytestmark = pytest.mark.compose
 

@@ -3,12 +3,13 @@
 import csv
 from dataclasses import replace
 
-import gridpact
 import pytest
 from builders import generator, grid, load, study_of
+from threads import pooled_optimum, run_threads, total
+
+import gridpact
 from gridpact.cases.synthetic import random_study
 from gridpact.cases.writing import write_study
-from threads import pooled_optimum, run_threads, total
 
 
 def changed(rows, **columns):

@@ -1,8 +1,9 @@
 """The papers' methods through real processes and sockets, on studies small enough to work by hand."""
 
-import gridpact
 import pytest
 from builders import generator, grid, line, load, study_of
+
+import gridpact
 from gridpact.cases.writing import write_study
 from gridpact.protocol.transcript import read_transcript
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from builders import generator, grid, line, load, study_of
+from threads import configured, run_threads, total
+
 from gridpact.agents.coordination.notes import notes_on
 from gridpact.protocol.message import ProtocolError
 from gridpact.protocol.parallel import Move, Swap, Target
 from gridpact.protocol.planning import Answers, Questions
-from threads import configured, run_threads, total
 
 CORRECTED = {
     "nested": {"method": "atc", "form": "nested"},

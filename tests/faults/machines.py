@@ -9,6 +9,7 @@ import threading
 from pathlib import Path
 
 from faults.network import free_address
+
 from gridpact.agents.keys import make_keys
 from gridpact.agents.results import read_outcome
 from gridpact.cases.folder import read_study

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+
 from gridpact.agents.agent import AgentOptions, run_agent
 from gridpact.agents.agent_inputs import Planner
 from gridpact.agents.coordination.ports import Round

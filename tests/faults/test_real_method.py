@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from faults.machines import Machines
+
 from gridpact import gather
 from gridpact.launcher.processes import module_command
 

@@ -10,6 +10,7 @@ from contextlib import closing
 import pytest
 from faults.network import Proxy
 from faults.stand_in import ROUNDS
+
 from gridpact.agents.handover import local_credentials, to_line
 from gridpact.agents.results import check_same_run
 from gridpact.cases.folder import read_study

@@ -4,9 +4,10 @@ import shutil
 import tomllib
 from datetime import UTC, datetime, timedelta, timezone
 
-import gridpact
 import numpy as np
 import pytest
+
+import gridpact
 from gridpact.cases.folder import read_grid, read_study
 
 

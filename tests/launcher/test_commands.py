@@ -11,9 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-import gridpact
 import pytest
 import typer.main
+
+import gridpact
 from gridpact.launcher.cli import app
 from gridpact.launcher.settings import parse_assignments
 from gridpact.launcher.view import printable

@@ -2,9 +2,10 @@
 
 import json
 
-import gridpact
 import pytest
 from builders import generator, grid, load, study_of
+
+import gridpact
 from gridpact.cases.writing import write_study
 from gridpact.launcher.comparison import set_side_by_side
 from gridpact.launcher.gains import transfers

@@ -4,11 +4,12 @@ import json
 from dataclasses import replace
 
 import pytest
+from pytest import approx
+
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.tables import TABLES
 from gridpact.cases.writing import write_study
 from gridpact.launcher.pooled import central
-from pytest import approx
 
 STUDY = """
     format = 1

@@ -2,8 +2,9 @@
 
 import json
 
-import gridpact
 import pytest
+
+import gridpact
 from gridpact import InputError, OperatorResult
 from gridpact.launcher.result import combine
 

@@ -3,8 +3,9 @@
 import json
 import re
 
-import gridpact
 import pytest
+
+import gridpact
 
 FIELDS = "format study method status reason total_cost lower_bound gap rounds seconds mismatch_mw operators"
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import generator, grid, line, load, storage, study_of
+from pyomo.core import Binary
+
 from gridpact.cases.errors import InputError
 from gridpact.launcher import pooled
 from gridpact.launcher import single_level as search
 from gridpact.launcher.bilevel import Bilevel
 from gridpact.launcher.pooled import Pool, single_level
-from pyomo.core import Binary
 
 
 def dso(*rows, name="dso", **keys):

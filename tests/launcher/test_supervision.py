@@ -6,9 +6,10 @@ import subprocess
 import sys
 import time
 
-import gridpact
 import psutil
 import pytest
+
+import gridpact
 from gridpact.launcher.supervisor import Job, supervise
 
 STUDY = "rts24-three-feeders"

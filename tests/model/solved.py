@@ -1,6 +1,7 @@
 """Solves grids as one study, exactly, and reads the result tables."""
 
 from builders import study_of
+
 from gridpact.launcher.pooled import central
 
 

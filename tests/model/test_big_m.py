@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 from builders import generator, grid, line, load, study_of
+
 from gridpact.launcher.pooled import central
 
 from .enumeration import least_cost

@@ -4,10 +4,11 @@ from math import erf, exp, pi, sqrt
 
 import pytest
 from builders import generator, grid, line, study_of
+from pytest import approx
+
 from gridpact.agents.model.charging import need_mw
 from gridpact.cases.assets import Fleet, Station
 from gridpact.cases.horizon import Horizon
-from pytest import approx
 
 from .solved import Solved
 

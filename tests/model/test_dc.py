@@ -4,8 +4,9 @@ import math
 
 import pytest
 from builders import bus, generator, grid, line, load
-from gridpact.cases.errors import InputError
 from pytest import approx
+
+from gridpact.cases.errors import InputError
 
 from .solved import Solved
 

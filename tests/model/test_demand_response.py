@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import pytest
 from builders import generator, grid, line, load, study_of
+from pytest import approx
+
 from gridpact.agents.model.elasticity import PriceIteration
 from gridpact.agents.model.operation import flexible_mw
 from gridpact.agents.model.results import read_results
 from gridpact.agents.model.shifting import shift_limits_mw
 from gridpact.cases.horizon import Horizon
 from gridpact.launcher.pooled import Pool
-from pytest import approx
 
 from .solved import Solved
 

@@ -4,10 +4,11 @@ import math
 
 import pytest
 from builders import bus, generator, grid, line, load, study_of
-from gridpact.cases.errors import InputError
-from gridpact.cases.network import Capacitor, Transformer
 from pytest import approx
 from threads import run_threads
+
+from gridpact.cases.errors import InputError
+from gridpact.cases.network import Capacitor, Transformer
 
 from .feeders import dso, fed, tso, voltages
 from .solved import Solved

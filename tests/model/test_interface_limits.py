@@ -2,10 +2,11 @@
 
 import pytest
 from builders import generator, grid, line, load, study_of
+from threads import run_threads, total
+
 from gridpact.agents.outcome import Built
 from gridpact.cases.investment import Substation
 from gridpact.launcher.pooled import Pool
-from threads import run_threads, total
 
 from .solved import Solved
 

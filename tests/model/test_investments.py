@@ -4,6 +4,7 @@ import json
 
 import pytest
 from builders import generator, grid, line, load, storage, study_of
+
 from gridpact.agents.model.outline import outline
 from gridpact.agents.outcome import Built
 from gridpact.agents.results import read_outcome, write_outcome

@@ -5,9 +5,10 @@ import math
 
 import pytest
 from builders import bus, generator, grid, line, load
+from pytest import approx
+
 from gridpact.cases.meshed_checks import meshed_findings
 from gridpact.cases.network import Transformer
-from pytest import approx
 
 from .solved import Solved
 

@@ -9,10 +9,11 @@ from random import Random
 
 import pytest
 from builders import bus, generator, grid, line, load, study_of
-from gridpact.cases.split import split_case
-from gridpact.launcher.pooled import central
 from pytest import approx
 from threads import pooled_optimum, run_threads, total
+
+from gridpact.cases.split import split_case
+from gridpact.launcher.pooled import central
 
 from .solved import Solved
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import generator, grid, line, load, storage, study_of
+from pytest import approx
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid
 from gridpact.cases.writing import write_study
 from gridpact.launcher.pooled import Pool
-from pytest import approx
 
 from .test_charging import fleet, site_with_chargers, station
 

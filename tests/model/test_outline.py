@@ -4,9 +4,10 @@ import math
 
 import pytest
 from builders import bus, generator, grid, line, load, storage, study_of
+from pytest import approx
+
 from gridpact.agents.model.outline import outline
 from gridpact.cases.network import Transformer
-from pytest import approx
 
 from .feeders import fed
 

@@ -5,11 +5,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from pytest import approx
+
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.split import split_case
 from gridpact.cases.study import Coordination
 from gridpact.launcher.pooled import central
-from pytest import approx
 
 DATA = Path(__file__).parents[1] / "data"
 

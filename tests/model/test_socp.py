@@ -9,9 +9,10 @@ from pathlib import Path
 import networkx as nx
 import pytest
 from builders import bus, generator, grid, line, load, study_of
-from gridpact.cases.matpower import read_case
 from pytest import approx
 from threads import pooled_optimum, run_threads, total
+
+from gridpact.cases.matpower import read_case
 
 from .feeders import dso, fed, opened, power_flow, tso, voltages
 from .solved import Solved

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from builders import generator, grid, line, load, storage, study_of
+from pyomo.core import ConcreteModel
+
 from gridpact.agents.boundary import Boundary
 from gridpact.agents.local import SEGMENT_ENDS, LocalProblem, Pricing
 from gridpact.agents.model.assembly import build_operator
@@ -11,7 +13,6 @@ from gridpact.agents.model.outline import outline
 from gridpact.agents.solver import Budget
 from gridpact.agents.terms import agree_terms
 from gridpact.protocol.planning import Question
-from pyomo.core import ConcreteModel
 
 PRICINGS = Pricing(500), Pricing(4000), Pricing(1, costs=False)
 

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+
 from gridpact.protocol.frames import WINDOW, Data, PeerError
 from gridpact.protocol.link import Link, Position
 

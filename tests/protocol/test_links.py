@@ -7,6 +7,7 @@ import msgpack
 import pytest
 import zmq
 from faults.network import Proxy, free_address
+
 from gridpact.protocol.codec import encode
 from gridpact.protocol.frames import WINDOW, Data, Hello, PeerError, new_token
 from gridpact.protocol.handshake import Identity

@@ -2,11 +2,12 @@
 
 import pytest
 from builders import generator, grid, line, load, storage, study_of
+from model.solved import Solved
+from pytest import approx
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.network import Transformer
 from gridpact.launcher.pooled import Pool, single_level, solve_whole
-from model.solved import Solved
-from pytest import approx
 
 
 def corridor(*rows, local=None, far=None, first=None, **keys):

@@ -4,11 +4,12 @@ import math
 
 import pytest
 from builders import generator, grid, line, load, study_of
-from gridpact.cases.errors import InputError
-from gridpact.cases.scenarios import drawn, random_for, scenarios_of
 from model.solved import Solved
 from pytest import approx
 from threads import run_threads
+
+from gridpact.cases.errors import InputError
+from gridpact.cases.scenarios import drawn, random_for, scenarios_of
 
 
 def figures(outcome):

@@ -5,12 +5,13 @@ from itertools import combinations, compress, product
 import numpy as np
 import pytest
 from builders import generator, grid, line, load, study_of
-from gridpact.cases.errors import InputError
-from gridpact.cases.uncertainty import Scenario
 from model.solved import Solved
 from pytest import approx
 from threads import run_threads, total
 from uncertainty.dispatch import dispatch_cost
+
+from gridpact.cases.errors import InputError
+from gridpact.cases.uncertainty import Scenario
 
 LOST_LOAD = 200
 

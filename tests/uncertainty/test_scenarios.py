@@ -6,14 +6,15 @@ from itertools import permutations
 import numpy as np
 import pytest
 from builders import generator, grid, line, load, storage, study_of
+from model.solved import Solved
+from pytest import approx
+from threads import run_threads, total
+
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.scenarios import radius_of, reduced, scenarios_of
 from gridpact.cases.uncertainty import Scenario
 from gridpact.launcher.pooled import central, single_level
-from model.solved import Solved
-from pytest import approx
-from threads import run_threads, total
 
 
 def demand(*factors, weights=None):

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 import threads
 from builders import generator, grid, line, load, study_of
-from gridpact.agents.planning import plan
-from gridpact.cases.split import split_case
-from gridpact.protocol.planning import Outline
 from pytest import approx
 from threads import Forgetful, pooled_optimum, run_threads, total
 from uncertainty.dispatch import dispatch_cost
+
+from gridpact.agents.planning import plan
+from gridpact.cases.split import split_case
+from gridpact.protocol.planning import Outline
 
 
 def enumerated(lines, units, loads, fallible):
