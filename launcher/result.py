@@ -69,7 +69,7 @@ def combine(
     total = _sum([result.cost for result in results.values()]) if whole else None
     bound = _sum([result.bound_share for result in results.values()]) if whole else None
     if total is not None and bound is not None:
-        # Solver tolerances can lift a tight bound a hair above the plan's cost. More than that proves nothing.
+        # Solver tolerances can lift a tight bound a hair above the plan's cost. More is an error.
         bound = min(bound, total) if bound <= total + 1e-5 * abs(total) else None
     return Result(
         study=study,

@@ -34,7 +34,8 @@ def _key(block: int, values: Floats) -> tuple[int, bytes]:
 class Cuts:
     """Holds the column `total` above the tangents of a curve, and so never overstates the cost.
 
-    `total` is the cost above `level`, in units of `unit`. Where `switch` is a column, the cuts hold while it is 1.
+    `total` is the cost above `level`, in units of `unit`. Where `switch` is a column, the cuts hold
+    while it is 1.
     """
 
     def __init__(
