@@ -166,7 +166,8 @@ EVERYTHING = {
 
 
 def test_every_table_and_kind_of_key_is_written_as_it_was_read(tmp_path):
-    study, grids = read(written(tmp_path / "first", **EVERYTHING))
+    scenarios = "name,weight,load_factor\nmild,3,0.9\ncold,1,1.1"
+    study, grids = read(written(tmp_path / "first", **EVERYTHING, scenarios=scenarios))
     assert all(getattr(grids[1], table) for table in TABLES)
     write_study(tmp_path / "second", study, grids)
     again, copies = read(tmp_path / "second")
