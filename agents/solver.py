@@ -105,6 +105,14 @@ def highs_takes(option: str, value: str) -> bool:
     return bool(highs.setOptionValue(option, value) != highspy.HighsStatus.kError)
 
 
+def _run(highs: highspy.Highs) -> None:
+    highs.run()
+    if highs.getModelStatus() == _Status.kNotset:
+        # HiGHS will not start if other code on this thread has run it with another number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+
+
 def _ints(indices: ArrayLike) -> np.ndarray[tuple[int], np.dtype[np.int32]]:
     return np.asarray(indices, dtype=np.int32).ravel()
 
@@ -233,7 +241,7 @@ class Solver:
                 highs.setOptionValue(option, value)
             if start is not None:
                 highs.setSolution(len(columns), _ints(columns), start)
-            highs.run()
+            _run(highs)
             status, info = highs.getModelStatus(), highs.getInfo()
             if status in (_Status.kOptimal, _Status.kTimeLimit):
                 if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
@@ -276,7 +284,7 @@ class Solver:
 
     def _run_lp(self) -> None:
         """A warm start or presolve can end in a wrong status, so only an optimum is believed at once."""
-        self._highs.run()
+        _run(self._highs)
         statuses = [self._highs.getModelStatus()]
         for options in _LP_RETRIES:
             if statuses[-1] == _Status.kOptimal:
@@ -288,7 +296,7 @@ class Solver:
             self._highs.passModel(model)
             for option, value in options.items():
                 self._highs.setOptionValue(option, value)
-            self._highs.run()
+            _run(self._highs)
             statuses.append(self._highs.getModelStatus())
             for option in options:
                 self._highs.setOptionValue(option, self._engine.highs_options.get(option, "choose"))
