@@ -30,7 +30,7 @@ class Turns:
 
 def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
     turns = _take_over(lead, standing) if standing else _open(lead)
-    gap = _GAP if lead.study.coordination.gap is None else max(lead.study.coordination.gap, 1e-9)
+    gap = lead.gap_asked(_GAP)
     deciding = [name for name in lead.group if name not in lead.fixed]
     feeders = [name for name in deciding if name in lead.feeders]
     leaders = [name for name in deciding if name not in lead.feeders] or [lead.me]

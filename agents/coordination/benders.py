@@ -81,7 +81,7 @@ def lead_benders(lead: Lead, _: Standing | None) -> Verdict:
 class _Benders:
     def __init__(self, lead: Lead, deal: Deal) -> None:
         self._lead, self.deal = lead, deal
-        self._gap = _GAP if lead.study.coordination.gap is None else max(lead.study.coordination.gap, 1e-9)
+        self._gap = lead.gap_asked(_GAP)
         self._deciding = [name for name in lead.others if name not in lead.fixed]
 
     def run(self) -> bool:

@@ -31,7 +31,7 @@ def lead_certified(lead: Lead, _: Standing | None) -> Verdict | Handover:
         counts = lead.rounds.disclosures([lead.me, *lead.peers], count_only=True)
         if (busiest := max(counts, key=lambda name: counts[name].count)) != lead.me:
             return lead.hand_over(busiest, None)
-    gap = _GAP if lead.study.coordination.gap is None else max(lead.study.coordination.gap, 1e-9)
+    gap = lead.gap_asked(_GAP)
     lead.rounds.shortfall_price = first_shortfall_price(lead)
     deal = opening_deal(lead)
     if lead.feeders:

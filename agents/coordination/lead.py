@@ -89,6 +89,11 @@ class Lead:
     def pricing(self) -> Pricing:
         return pricing_of(self.rounds.shortfall_price, self.boundary)
 
+    def gap_asked(self, default: float) -> float:
+        """A gap of 0 becomes the least that rounding errors allow."""
+        gap = self.study.coordination.gap
+        return default if gap is None else max(gap, 1e-9)
+
     def paid_by(self, name: str, prices: Floats) -> Floats:
         return self.boundary.signs(name) * prices[self.boundary.entries(name)]
 

@@ -31,7 +31,7 @@ def lead_lmp(lead: Lead, _: Standing | None) -> Verdict:
     deal = opening_deal(lead)
     if lead.study.coordination.as_printed:
         return undamped(lead, deal)
-    gap = _GAP if lead.study.coordination.gap is None else max(lead.study.coordination.gap, 1e-9)
+    gap = lead.gap_asked(_GAP)
     market, seen = _Market(lead, deal), []
     with within_limits(lead, lambda: market.deal):
         while True:
