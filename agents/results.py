@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..cases.errors import InputError
 from ..cases.study import Study
-from ..protocol.files import write_atomically
+from ..protocol.files import draft_of, write_atomically
 from .coordination.ports import Status
 from .outcome import Built, Cell, Outcome, Table
 
@@ -23,6 +23,7 @@ LOG = "agent.log"
 TRANSCRIPT = "transcript.msgpack"
 CONVERGENCE = "convergence.csv"
 CHECKPOINT = "checkpoint.journal"
+_FILES = (RESULT, "ac.json", CONVERGENCE, TRANSCRIPT, LOG, CHECKPOINT)
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
@@ -136,13 +137,12 @@ def own_files(folder: Path) -> list[Path]:
         tables = [f"{stem}.csv" for stem in read_outcome(folder).tables]
     except InputError:
         tables = []
-    names = [*tables, RESULT, "ac.json", CONVERGENCE, TRANSCRIPT, LOG, CHECKPOINT]
-    return [folder / name for name in dict.fromkeys(names) if (folder / name).exists()]
+    return [folder / name for name in dict.fromkeys([*tables, *_FILES]) if (folder / name).exists()]
 
 
 def clear_results(folder: Path) -> None:
-    for path in own_files(folder):
-        path.unlink()
+    for path in [*own_files(folder), *(draft_of(folder / name) for name in _FILES)]:
+        path.unlink(missing_ok=True)
 
 
 def write_table(path: Path, table: Table) -> None:

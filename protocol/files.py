@@ -15,8 +15,13 @@ def naming(path: Path) -> Iterator[None]:
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
+def draft_of(path: Path) -> Path:
+    """Where `write_atomically` writes first. A kill can leave this file behind."""
+    return path.with_name(f".{path.name}")
+
+
 def write_atomically(path: Path, chunks: Iterable[bytes], mode: int = 0o666) -> None:
-    draft = path.with_name(f".{path.name}")
+    draft = draft_of(path)
     with naming(path):
         draft.unlink(missing_ok=True)
         try:
