@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 SOURCE := __init__.py agents cases launcher protocol
 
-.PHONY: accuracy demo test lint test-case-libraries test-install test-compose
+.PHONY: accuracy reproduce demo test lint test-case-libraries test-install test-compose
 
 demo: $(VENV)/.has-base
 	"$(BIN)/gridpact" run rts24-three-feeders --out results/demo --overwrite
@@ -32,6 +32,10 @@ test-compose: $(VENV)/.has-dev
 # For example: make accuracy OPTIONS="--methods atc --seeds 5 --jobs 2"
 accuracy: $(VENV)/.has-base
 	"$(BIN)/python" benchmarks/accuracy.py $(OPTIONS)
+
+# For example: make reproduce OPTIONS="liu mehrtash"
+reproduce: $(VENV)/.has-base
+	"$(BIN)/python" benchmarks/reproduce.py $(OPTIONS)
 
 $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "gridpact needs Python 3.11 or later: run make with PYTHON=python3.11")'

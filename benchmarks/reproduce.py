@@ -1,0 +1,120 @@
+"""Runs the five papers' studies by every kind of method, and sets each paper's findings beside ours.
+
+Run `python benchmarks/reproduce.py [PAPER ...]`. Finished runs in `--out` are not made again.
+"""
+
+import argparse
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from papers.lab import Finding, Lab, Run
+
+PAPERS = ("nikoobakht", "liu", "moradi_sepahvand", "adaptive_nk", "mehrtash")
+PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
+MOST_DISTANCE = 0.002
+_ROUNDING = 1e-6
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(str(cell) for cell in line)} |\n" for line in lines)
+
+
+def run_methods(lab: Lab, study: str, method: str, settings: dict[str, object]) -> dict[str, Run]:
+    own = ", ".join(f"`{text}`" for text in (method, *(f"{k} = {v}" for k, v in settings.items())))
+    return {
+        "`isolated`": lab.run(study, "isolated"),
+        "`central`": lab.run(study, "central"),
+        f"The paper's: {own}": lab.run(study, method, **settings),
+        "`atc`": lab.run(study, "atc"),
+        "`certified`": lab.run(study, "certified"),
+    }
+
+
+def methods_table(study: str, runs: dict[str, Run]) -> str:
+    pooled = runs["`central`"].result.total_cost
+
+    def row(label: str, run: Run) -> Sequence[object]:
+        result, cost = run.result, run.result.total_cost
+        return (
+            label,
+            result.status,
+            "-" if cost is None else f"{cost / 1e6:,.3f}",
+            f"{round(cost / pooled - 1, 6) + 0.0:.4%}" if cost is not None and pooled else "-",
+            "-" if result.gap is None else f"{result.gap:.4%}",
+            result.rounds,
+            f"{result.seconds:.0f}",
+        )
+
+    header = f"`{study}`", "Status", "Cost, millions", "Above `central`", "Proven gap", "Rounds", "Seconds"
+    return table(header, (row(label, run) for label, run in runs.items()))
+
+
+def findings_table(findings: Iterable[Finding]) -> str:
+    rows = ((f.claim, f.paper, f.ours, "Yes" if f.holds else f"**No.** {f.note}".strip()) for f in findings)
+    return table(("Finding", "The paper", "Here", "Holds"), rows)
+
+
+def faults(study: str, runs: dict[str, Run]) -> Iterator[str]:
+    """What must hold whatever the paper found."""
+    pooled, alone, ours = (runs[f"`{method}`"].result for method in ("central", "isolated", "atc"))
+    if pooled.total_cost is None or ours.total_cost is None:
+        yield f"{study}: central or atc has no plan"
+        return
+    if ours.status != "converged":
+        yield f"{study}: atc did not converge. {ours.reason}"
+    if ours.total_cost > pooled.total_cost * (1 + MOST_DISTANCE):
+        yield f"{study}: atc is over {MOST_DISTANCE:.1%} above central"
+    if alone.total_cost is not None and ours.total_cost >= alone.total_cost * (1 - _ROUNDING):
+        yield f"{study}: atc is no cheaper than isolated"
+    for label, run in runs.items():
+        if run.result.status == "failed":
+            yield f"{study}: {label} failed. {run.result.reason}"
+        if (run.result.lower_bound or 0.0) > pooled.total_cost * (1 + _ROUNDING):
+            yield f"{study}: the bound of {label} is above the cost of central"
+
+
+def reproduce(lab: Lab, paper: ModuleType) -> tuple[str, list[str]]:
+    """The paper's tables, and the faults found."""
+    tables, found = [], []
+    for study, (method, settings) in paper.STUDIES.items():
+        runs = run_methods(lab, study, method, settings)
+        tables.append(methods_table(study, runs))
+        found += faults(study, runs)
+    return "\n".join([*tables, findings_table(paper.findings(lab))]), found
+
+
+def write_section(name: str, tables: str) -> None:
+    slot = re.compile(rf"(<!-- reproduce: {name} -->\n).*?(<!-- end -->)", flags=re.DOTALL)
+    page = slot.sub(lambda found: f"{found[1]}\n{tables}\n{found[2]}", PAGE.read_text(encoding="utf-8"))
+    PAGE.write_text(page, encoding="utf-8")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("papers", nargs="*", metavar="PAPER", help=f"of {', '.join(PAPERS)}; default: all")
+    parser.add_argument("--out", type=Path, default=Path("results/reproduce"), help="where runs are kept")
+    parser.add_argument("--write-docs", action="store_true", help=f"put the tables into docs/{PAGE.name}")
+    options = parser.parse_args()
+    names = [name.replace("-", "_") for name in options.papers] or list(PAPERS)
+    if unknown := [name for name in names if name not in PAPERS]:
+        parser.error(f"there is no paper {unknown[0]!r}")
+    all_faults = []
+    for name in names:
+        paper = import_module(f"papers.{name}")
+        tables, found = reproduce(Lab(options.out), paper)
+        print(f"\n## {paper.TITLE}\n\n{tables}", flush=True)
+        all_faults += found
+        if options.write_docs:
+            write_section(name, tables)
+    for fault in all_faults:
+        print(fault, file=sys.stderr)
+    return 1 if all_faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
