@@ -1,0 +1,63 @@
+"""The commands for operators on separate machines or in containers."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from .options import Operator, Overwrite, SecretKey, Study
+
+app = Typer()
+
+
+@app.command()
+def keys(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A study's folder.")],
+    operator: Operator,
+    address: Annotated[str, Option(metavar="HOST:PORT", help="What its neighbours dial.")],
+    secret_key: SecretKey = None,
+) -> None:
+    """Make an operator's key pair, and enter its public key and address in study.toml."""
+    from ...agents.keys import SECRET_KEY
+    from .. import commands, view
+
+    public_key = commands.make_keys(study, operator, address, secret_key=secret_key)
+    view.say(f"The secret key is in {secret_key or study / operator / SECRET_KEY}; share it with no one.")
+    view.say(
+        f"The entry of {operator} in {study / 'study.toml'} now has these lines, for the others' copies:"
+    )
+    view.say(f'address = "{address}"\npublic_key = "{public_key}"')
+
+
+@app.command()
+def gather(
+    out: Annotated[Path, Argument(metavar="DIR", help="Holds <operator>/result.json for each operator.")],
+    study: Annotated[
+        str | None, Option("--study", metavar="STUDY", help="Require a result for each of its operators.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Add up the operators' results into DIR/result.json."""
+    from .. import result, view
+
+    gathered = result.gather(out, study=study, overwrite=overwrite)
+    view.show_result(gathered)
+    raise Exit(gathered.exit_code)
+
+
+@app.command()
+def compose(
+    study: Study,
+    out: Annotated[Path, Option(metavar="FILE", help="The file to write.")] = Path("docker-compose.yml"),
+    results: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. Default: compose-results beside FILE.")
+    ] = None,
+    image: Annotated[
+        str | None, Option(metavar="NAME", help="Use this image instead of building one.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a Compose file that runs a study with one container for each operator."""
+    from .. import compose_file, view
+
+    view.say(f"Wrote {compose_file.compose(study, out, results=results, image=image, overwrite=overwrite)}")

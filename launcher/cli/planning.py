@@ -1,0 +1,163 @@
+"""The commands that plan."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from ...agents.agent_options import DEFAULT_WAIT
+from .options import (
+    Gap,
+    Method,
+    Operator,
+    Out,
+    Overwrite,
+    Resume,
+    RoundLimit,
+    SecretKey,
+    Settings,
+    Study,
+    TimeLimit,
+    default_out,
+)
+
+app = Typer()
+
+
+@app.command()
+def run(
+    study: Study,
+    out: Out = None,
+    method: Method = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    round_limit: RoundLimit = None,
+    settings: Settings = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Plan a study on this machine, with one process for each operator."""
+    from .. import running, view
+    from ..settings import parse_assignments
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    out = out or default_out(study)
+    try:
+        with view.RunView() as live:
+            result = running.run(
+                study,
+                out,
+                method=method,
+                gap=gap,
+                time_limit=time_limit,
+                round_limit=round_limit,
+                settings=parse_assignments(settings or ()),
+                resume=resume,
+                overwrite=overwrite,
+                on_progress=live.progress,
+                on_note=live.note,
+            )
+    except running.Interrupted as interruption:
+        result = interruption.result
+    view.show_result(result)
+    view.say(f"Results are in {out}")
+    raise Exit(result.exit_code)
+
+
+@app.command()
+def agent(
+    study: Study,
+    operator: Operator,
+    out: Out = None,
+    method: Method = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    round_limit: RoundLimit = None,
+    settings: Settings = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    bind: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Where to listen, if not at the operator's address.")
+    ] = None,
+    wait: Annotated[
+        float, Option(metavar="SECONDS", help="How long a neighbour may be absent.")
+    ] = DEFAULT_WAIT,
+    secret_key: SecretKey = None,
+    handover: Annotated[bool, Option("--handover", hidden=True)] = False,
+) -> None:
+    """Plan as one operator. It reads study.toml and that operator's folder only."""
+    from ...agents.agent import AgentOptions, run_agent
+    from ...cases.bundled import locate_study
+    from ..settings import merged, parse_assignments
+
+    overrides = merged(
+        parse_assignments(settings or ()),
+        method=method,
+        gap=gap,
+        time_limit=time_limit,
+        round_limit=round_limit,
+    )
+    options = AgentOptions(
+        study=locate_study(study),
+        operator=operator,
+        out=out or default_out(study),
+        overrides=overrides,
+        resume=resume,
+        overwrite=overwrite,
+        bind=bind,
+        wait=wait,
+        secret_key=secret_key,
+        handover=handover,
+    )
+    if handover:
+        from ..supervisor import event_writer
+
+        raise Exit(run_agent(options, event_writer()))
+    from ..view import show_event
+
+    raise Exit(run_agent(options, show_event))
+
+
+@app.command()
+def compare(
+    study: Study,
+    methods: Annotated[
+        str | None,
+        Option(
+            metavar="NAME[:KEY=VALUE],...",
+            help="What to run beside isolated and central. Default: atc,certified.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. Default: results/<STUDY's name>-compare.")
+    ] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    round_limit: RoundLimit = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run several methods on one study, and show who gains. It pools data and results."""
+    from .. import compare_view, comparing, running, view
+    from ..settings import parse_assignments
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    out = out or Path(f"{default_out(study)}-compare")
+    try:
+        comparison = comparing.compare(
+            study,
+            out,
+            methods=methods,
+            gap=gap,
+            time_limit=time_limit,
+            round_limit=round_limit,
+            settings=parse_assignments(settings or ()),
+            overwrite=overwrite,
+            on_note=view.say,
+        )
+    except running.Interrupted as interruption:
+        view.warn(f"The comparison was interrupted. The runs so far are in {out}")
+        raise Exit(interruption.result.exit_code) from None
+    compare_view.show_comparison(comparison)
+    view.say(f"Results are in {out}")
