@@ -24,6 +24,7 @@ def limits(
     """Each key that is set, its value, and what a unit of each row takes of it, if the row says."""
     takes: dict[str, list[float | None]] = {
         "max_capital_cost": [row.capital_cost for row in rows],
+        "max_present_cost": [row.capital_cost for row in rows],
         "max_annual_cost": [row.cost_per_year(discount_rate) for row in rows],
         "max_mw": [row.unit_mw for row in rows],
         "max_units": [1.0 for _ in rows],

@@ -26,6 +26,12 @@ class Budget(Record):
     group: str | None = key("The `group` of the candidates that it counts.", None, blank="all")
     cumulative: bool = key("Whether it also counts what earlier stages built and still stands.", False)
     max_capital_cost: float | None = key("The most `capital_cost`.", None, blank="unlimited", ge=0)
+    max_present_cost: float | None = key(
+        "The most `capital_cost` of this stage and all earlier ones, discounted to the first.",
+        None,
+        blank="unlimited",
+        ge=0,
+    )
     max_annual_cost: float | None = key(
         "The most `annual_cost`, annuities included.", None, unit="per year", blank="unlimited", ge=0
     )

@@ -111,7 +111,7 @@ def _budgets(study: Study, grid: Grid, years: list[int]) -> Iterator[str]:
             yield f"{here} counts no candidate; check its kind and group"
         stated = list(limits(budget, rows, study.discount_rate))
         if not stated:
-            yield f"{here} needs max_capital_cost, max_annual_cost, max_mw or max_units"
+            yield f"{here} needs max_capital_cost, max_present_cost, max_annual_cost, max_mw or max_units"
         for name, _, amounts in stated:
             if None in amounts:
                 lacks = "rating" if name == "max_mw" else "capital_cost"

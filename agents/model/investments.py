@@ -50,6 +50,12 @@ def units_added(site: Site, row: Buildable, stage: int) -> Expression:
     return units_standing(site, row, stage) - (units_standing(site, row, stage - 1) if stage else 0)
 
 
+def _units_discounted(site: Site, row: Buildable, stage: int) -> Expression:
+    """All that is built up to the stage, retired or not, each unit discounted from its own stage."""
+    years, rate = site.horizon.years, site.horizon.study.discount_rate
+    return quicksum(units_added(site, row, s) / (1 + rate) ** (years[s] - years[0]) for s in range(stage + 1))
+
+
 def _add_standing(site: Site) -> None:
     """Units are built at the start of a stage that their dates allow, and stand until the row retires."""
     horizon = site.horizon
@@ -99,12 +105,13 @@ def _add_budgets(site: Site) -> None:
         rows = counted(site.stated, budget)
         units = units_standing if budget.cumulative else units_added
         stages = [stage for stage, year in enumerate(site.horizon.years) if budget.year in (None, year)]
-        for _, most, amounts in limits(budget, rows, site.horizon.study.discount_rate):
+        for name, most, amounts in limits(budget, rows, site.horizon.study.discount_rate):
+            count = _units_discounted if name == "max_present_cost" else units
             taken = [(row, amount) for row, amount in zip(rows, amounts, strict=True) if amount]
             # The solver's tolerance then means the same in any currency.
             scale = max((abs(amount) for _, amount in taken), default=1.0)
             for stage in stages:
-                total = quicksum(amount / scale * units(site, row, stage) for row, amount in taken)
+                total = quicksum(amount / scale * count(site, row, stage) for row, amount in taken)
                 _require(site, total, most / scale)
 
 
