@@ -45,6 +45,7 @@ def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:
     def plan_once(rounds: int) -> tuple[Outcomes, bool]:
         model = ConcreteModel()
         site = build_operator(model, iteration.grid, boundary)
+        site.budget = budget
         compiled = Compiled(model, [site])
         problem = LocalProblem(
             compiled.formulation(site), boundary.period_weights, boundary.cost_unit, budget

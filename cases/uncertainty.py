@@ -49,6 +49,7 @@ class RobustSettings(Record):
     load_budget: float | None = key(
         "How many loads may deviate in full in one period.", None, blank="all", ge=0
     )
+    loads_together: bool = key("Whether all loads deviate in step, and so count as one.", False)
     renewable_deviation: float = key(
         "The same share for what a `renewable` generator can make.", 0.0, ge=0, le=1
     )

@@ -41,6 +41,8 @@ def _of_worst_cases(grid: Grid) -> Iterator[Finding]:
     for kind in ("load", "renewable"):
         if not getattr(settings, f"{kind}_deviation"):
             yield from _idle(grid, (f"{kind}_budget",), f"without {kind}_deviation")
+    if not settings.load_deviation:
+        yield from _idle(grid, ("loads_together",), "without load_deviation")
     if not renewables:
         yield from _idle(grid, ("renewable_deviation",), "as no generator is renewable")
     if not is_robust(grid):

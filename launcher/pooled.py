@@ -46,6 +46,7 @@ class Pool:
         model.agreement = ConstraintList()
         first_side: dict[int, object] = {}
         for site in self.sites:
+            site.budget = self.budget
             for entry, side in zip(
                 self.boundary.entries(site.grid.name), site.block.exchange.values(), strict=True
             ):
@@ -148,7 +149,12 @@ def solve_whole(pool: Pool, reason: str) -> dict[str, Outcome]:
         ending = Outcome("limit", "The time limit passed; this is the pooled model's best plan so far.")
     else:
         ending = Outcome("converged", reason)
-    return pool.outcomes(solver, plan, ending)
+    try:
+        return pool.outcomes(solver, plan, ending)
+    except OutOfTime:
+        return pool.everyone(
+            Outcome("limit", "The time limit passed before the plan's worst case was known.")
+        )
 
 
 def single_level(study: Study, grids: Sequence[Grid]) -> dict[str, Outcome]:

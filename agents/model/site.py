@@ -16,6 +16,7 @@ from ...cases.horizon import Horizon
 from ..boundary import Boundary
 from ..outcome import Cell
 from ..program import Family, Floats, Indices, Separator
+from ..solver import Budget
 
 Expression = Any
 """A number, or a linear Pyomo expression."""
@@ -89,6 +90,8 @@ class Site:
         """Where a cost is approximated from below: the kind, the stage, and what the solution really adds."""
         self.separators: list[Callable[[ColumnsOf], Separator]] = []
         self.families: list[Callable[[ColumnsOf], Family]] = []
+        self.budget = Budget()
+        """The clock for the integer searches that a family runs."""
         self.parts: list[Site] = []
         """Copies of the operation that lie within this site's block."""
         self.lost: frozenset[str] = frozenset()

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..duality import dualise, stacked
 from ..program import Floats, Program, Row, Rows
-from ..solver import Budget, Solver
-from .deviations import Moves
+from ..solver import Budget, OutOfTime, Solver
+from .moves import Moves
 from .recourse import TOLERANCE_MW, Case, Recourse
 
 _CAP = 1000.0
@@ -15,10 +15,12 @@ _CAP = 1000.0
 only if no case breaks the copy, so the cap hides none."""
 _GAP = 0.01
 """Any broken case will do, and a share of 0 is 0."""
+_GRACE_SECONDS = 10.0
+"""A search may run this far past the time limit, so that the plan in hand can still be costed."""
 
 
 class Adversary:
-    def __init__(self, test: Recourse, moves: Moves, t: int) -> None:
+    def __init__(self, test: Recourse, moves: Moves, t: int, budget: Budget) -> None:
         made, (columns, rows) = test.moves[:, t], test.part(t)
         primal = replace(test.program, cost=np.sign(test.program.cost))
         dual = self._dual = dualise(primal, np.setdiff1d(columns, made), rows)
@@ -42,8 +44,8 @@ class Adversary:
         cost = np.concatenate([-dual.gain, none, none + 1])
         bounds = np.concatenate([lower, none, -free]), np.concatenate([upper, none + 1, free])
         program = Program(cost, *bounds, np.zeros(len(cost), dtype=bool), stacked(dual.rows, Rows.of(added)))
-        self._solver = Solver(program, 1.0, Budget())
-        self._last: tuple[Floats, Case] | None = None
+        clock = Budget(lambda: budget.seconds_left() + _GRACE_SECONDS, budget.remember)
+        self._solver = Solver(program, 1.0, clock)
 
     def worst(self, given: Floats) -> Case:
         """`given` holds the values of the copy's parameters."""
@@ -52,9 +54,9 @@ class Adversary:
         values[self._is_given] = given[
             np.searchsorted(self._test.parameters, dual.parameters[self._is_given])
         ]
-        if self._last is None or not np.array_equal(values, self._last[0]):
-            moved = np.bincount(coupling.column, values[coupling.row] * coupling.value, len(dual.gain))
-            self._solver.set_costs(self._multipliers, moved - dual.gain)
-            choice = self._solver.choose(self._made, gap=_GAP, absolute_gap=TOLERANCE_MW / 2)
-            self._last = values, tuple(np.flatnonzero(choice.values).tolist())
-        return self._last[1]
+        moved = np.bincount(coupling.column, values[coupling.row] * coupling.value, len(dual.gain))
+        self._solver.set_costs(self._multipliers, moved - dual.gain)
+        choice = self._solver.choose(self._made, gap=_GAP, absolute_gap=TOLERANCE_MW / 2)
+        if choice.objective - choice.bound > 2 * _GAP * abs(choice.objective) + TOLERANCE_MW:
+            raise OutOfTime
+        return tuple(np.flatnonzero(choice.values).tolist())

@@ -1,14 +1,12 @@
 """One copy of the operation for all worst cases: a variable of 0 or 1 turns each outage or deviation on."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from pyomo.core import Block, ConcreteModel, quicksum
 
 from ...cases.grid import Grid
-from ...cases.outage_lists import after_outage, circuits_that_may_fail
+from ...cases.outage_lists import after_outage
 from ...cases.scenarios import in_scenario
 from ...cases.tables import Generator
 from ...cases.uncertainty import Scenario
@@ -18,58 +16,7 @@ from ..model.lines import Lines
 from ..model.site import Expression, Site
 from .aftermath import Running, keep_schedules, limit_redispatch
 from .copies import Network, SharedPlan, open_copy, retime, share_exchange
-from .recourse import Case
-
-
-@dataclass(frozen=True)
-class Move:
-    asset: str
-    kind: str
-    """`outage`, `load` or `renewable`."""
-    size: float = 1.0
-    """As a signed share of the full deviation."""
-
-
-class Moves:
-    """The vertices of the uncertainty set. A budget's fraction is one further, smaller move."""
-
-    def __init__(self, site: Site) -> None:
-        grid, settings = site.grid, site.grid.settings
-        self.all: list[Move] = []
-        self.limits: list[tuple[list[int], int]] = []
-        """Groups of moves, and how many of each may be made."""
-        if settings.security == "n-k":
-            self._add(
-                "outage", dict.fromkeys(circuits_that_may_fail(site.stated), (1,)), settings.max_outages
-            )
-        if settings.load_deviation:
-            self._add(
-                "load", {load.name: (1, -1) for load in grid.loads if load.p_mw > 0}, settings.load_budget
-            )
-        if settings.renewable_deviation:  # more of it does harm only where curtailment has a cost
-            units = (unit for unit in grid.generators if unit.in_service and unit.renewable)
-            signs = {unit.name: (1, -1) if unit.curtailment_cost_per_mwh else (-1,) for unit in units}
-            self._add("renewable", signs, settings.renewable_budget)
-
-    def of(self, asset: str, kind: str) -> list[tuple[int, float]]:
-        return [(n, move.size) for n, move in enumerate(self.all) if (move.asset, move.kind) == (asset, kind)]
-
-    def cases(self) -> Iterator[Case]:
-        """Every case, the smallest first."""
-        level: list[Case] = [()]
-        while level:
-            yield from level
-            longer = ((*case, n) for case in level for n in range(case[-1] + 1 if case else 0, len(self.all)))
-            level = [c for c in longer if all(len(set(c).intersection(g)) <= most for g, most in self.limits)]
-
-    def _add(self, kind: str, signs: Mapping[str, tuple[int, ...]], budget: float | None) -> None:
-        fraction, whole = math.modf(len(signs) if budget is None else min(budget, len(signs)))
-        for size, most in ((1.0, int(whole)), (fraction, 1)):
-            if size and most:
-                first = len(self.all)
-                self.all += [Move(name, kind, sign * size) for name in signs for sign in signs[name]]
-                self.limits.append((list(range(first, len(self.all))), most))
-        self.limits += [([n for n, _ in own], 1) for name in signs if len(own := self.of(name, kind)) > 1]
+from .moves import Moves
 
 
 class Deviating:
@@ -168,7 +115,7 @@ class Deviating:
     def _let_loads_deviate(self) -> None:
         base, copy, deviation = self._base, self.copy, self._base.grid.settings.load_deviation
         for load in base.grid.loads if deviation else ():
-            moves = self._moves.of(load.name, "load")
+            moves = self._moves.of_load(load)
             for t, period in base.periods:
                 factor = load_factor(base.grid, base.horizon, load, period)
                 moved = quicksum(size * self.made[move, t] for move, size in moves)

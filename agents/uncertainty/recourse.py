@@ -12,6 +12,7 @@ from ..model.compiled import Compiled
 from ..model.site import ColumnsOf, Expression, Site
 from ..program import Flags, Floats, Indices, Piece, Rows
 from ..solver import Budget, Infeasible, Solver
+from .tightening import tightened
 
 Case = tuple[int, ...]
 """The moves that are made in a period, in ascending order."""
@@ -52,11 +53,12 @@ class Recourse:
     ) -> None:
         compiled = Compiled(copy.block, [copy], borrows=True)
         self.program, self.borrowed = compiled.program, compiled.borrowed
+        self.columns_of = compiled.columns_of
         self._period, self._first = compiled.periods(copy), first
         self.parameters = compiled.columns_of(self.borrowed)
         self.in_base = columns_of(self.borrowed)
         self._levers = np.intersect1d(levers, self.in_base)
-        self._excess = compiled.columns_of(copy.block.excess.values()).reshape(2, -1)
+        self.excesses = compiled.columns_of(copy.block.excess.values()).reshape(2, -1)
         self._solver = Solver(self.program, 1.0, Budget())
         self._asked: tuple[Floats, Floats] | None = None
         self.pieces: list[list[Piece]] = [[] for _ in copy.periods]
@@ -80,9 +82,9 @@ class Recourse:
         for t, case in enumerate(cases):
             self._solver.set_bounds(self.moves[:, t], self._made(case), self._made(case))
         try:
-            return self._solver.solve().values[self._excess]
+            return self._solver.solve().values[self.excesses]
         except Infeasible:
-            return np.full(self._excess.shape, np.inf)
+            return np.full(self.excesses.shape, np.inf)
 
     def violations(self, values: Floats) -> Floats:
         """By period, how far a solution of the base breaks what has not been handed out yet."""
@@ -127,10 +129,12 @@ class Recourse:
         place = np.zeros(len(self._period), dtype=np.intp)
         place[own], place[self.parameters] = -1 - np.arange(len(own)), self.in_base
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
-        upper[self._excess] = 0.0
+        upper[self.excesses] = 0.0
         lower[self.moves[:, t]] = upper[self.moves[:, t]] = self._made(case)
-        rows = replace(rows, column=place[rows.column])
-        piece = Piece(rows, lower[own], upper[own], self._first + t, self._levers, earlier)
+        limits = replace(rows, column=place[rows.column]), lower[own], upper[own]
+        if len(self.moves) and not earlier:
+            limits = tightened(*limits)
+        piece = Piece(*limits, self._first + t, self._levers, earlier)
         self.pieces[t].append(piece)
         self._opened.setdefault((t, case), piece)
         self._cuts_given[t, case] = len(self.program.lazy.found)

@@ -1,22 +1,20 @@
 """Adaptive robust operation by column-and-constraint generation: a period costs what its worst case does."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 from pyomo.core import quicksum
 
-from ...cases.errors import InputError
 from ..model.site import ColumnsOf, Duals, Expression, Report, Site
 from ..outcome import Cell
 from ..program import Family, Floats, Piece
-from .adversary import Adversary
 from .aftermath import schedules
 from .copies import Network, add_premium
-from .deviations import Deviating, Moves
-from .recourse import COST, TOLERANCE_MW, Case, Recourse, add_ceilings
+from .deviations import Deviating
+from .moves import Moves
+from .recourse import COST, TOLERANCE_MW, Recourse, add_ceilings
+from .worst_search import CurvedSearch, LinearSearch
 
-_MOST_LISTED = 500
 _WORST_SHARE = 1 - 1e-6
 
 
@@ -49,38 +47,24 @@ class _WorstCases:
             add_premium(site, "worst case", period.stage, period.weight * self._unit * premium)
             dearer.append((_recourse_cost(copy, t) - _recourse_cost(site, t)) / self._unit - premium)
         add_ceilings(copy, [site.slack("withstand its worst case", t) for t, _ in site.periods], dearer)
-        # Curves are cut on demand, and so have no dual that is known in advance.
-        self._listed = list(islice(moves.cases(), _MOST_LISTED + 1)) if copy.separators else []
-        if len(self._listed) > _MOST_LISTED:
-            raise InputError(
-                f"{site.grid.name}/operator.toml: with quadratic costs, socp or AC physics every case is "
-                f"tried in turn, and these budgets allow more than {_MOST_LISTED}; lower them, or use "
-                "cost_curve with dc or lindistflow"
-            )
-        self._asked: tuple[Floats, list[tuple[list[Case], Floats]]] | None = None
 
     def family(self, columns_of: ColumnsOf) -> Family:
-        site, deviating = self._site, self._deviating
+        site, moves, copy = self._site, self._moves, self._deviating.copy
         test = self._test = Recourse(
-            deviating.copy, columns_of, columns_of(schedules(site)), moves=deviating.made
+            copy, columns_of, columns_of(schedules(site)), moves=self._deviating.made
         )
-        self._adversaries = [] if self._listed else [Adversary(test, self._moves, t) for t, _ in site.periods]
-        return Family(self._violated, test.footprints())
+        search = (
+            CurvedSearch(site, moves, test)
+            if copy.separators
+            else LinearSearch(site, copy, moves, test, columns_of)
+        )
 
-    def _violated(self, values: Floats) -> list[Piece]:
-        """In each period, the case that is broken most."""
-        test, periods = self._test, range(len(self._site.periods))
-        given = test.within_bounds(values[test.in_base])
-        if self._asked is None or not np.array_equal(given, self._asked[0]):
-            trials = [[case for _ in periods] for case in self._listed]
-            trials = trials or [[adversary.worst(given) for adversary in self._adversaries]]
-            self._asked = given, [(cases, test.excess(given, given, cases).sum(axis=0)) for cases in trials]
-        pieces = []
-        for t in periods:
-            broken = [(mw[t], cases[t]) for cases, mw in self._asked[1] if mw[t] > TOLERANCE_MW]
-            if new := [(mw, case) for mw, case in broken if test.has_news(t, case)]:
-                pieces.append(test.piece(t, max(new)[1]))
-        return pieces
+        def violated(values: Floats) -> list[Piece]:
+            # No piece is handed out until every search has ended, since one may run out of time.
+            cases = [search.worst(t, values) for t, _ in site.periods]
+            return [test.piece(t, case) for t, case in enumerate(cases) if case is not None]
+
+        return Family(violated, test.footprints())
 
     def found(self, t: int, _: Duals) -> Iterator[Sequence[Cell]]:
         """Every case that had to be planned for, the dearest first."""

@@ -1,0 +1,89 @@
+"""The outages and deviations that an operator plans for, and the cases that they make."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations, product
+
+from ...cases.tables import Load
+from ...cases.outage_lists import circuits_that_may_fail
+from ..model.site import Site
+from .recourse import Case
+
+_ALL_LOADS = "loads"
+
+
+@dataclass(frozen=True)
+class Move:
+    asset: str
+    kind: str
+    """`outage`, `load` or `renewable`."""
+    size: float = 1.0
+    """As a signed share of the full deviation."""
+
+
+class Moves:
+    """The vertices of the uncertainty set. A budget's fraction is one further, smaller move."""
+
+    def __init__(self, site: Site) -> None:
+        grid, settings = site.grid, site.grid.settings
+        self.all: list[Move] = []
+        self.limits: list[tuple[list[int], int]] = []
+        """Groups of moves, and how many of each may be made."""
+        self._together = settings.loads_together
+        self._budgets = dict.fromkeys(("outage", "load", "renewable"), 0.0)
+        if settings.security == "n-k":
+            self._add(
+                "outage", dict.fromkeys(circuits_that_may_fail(site.stated), (1,)), settings.max_outages
+            )
+        if settings.load_deviation:
+            names = (self._name_of(load) for load in grid.loads if load.p_mw > 0)
+            self._add("load", dict.fromkeys(names, (1, -1)), settings.load_budget)
+        if settings.renewable_deviation:  # more of it does harm only where curtailment has a cost
+            units = (unit for unit in grid.generators if unit.in_service and unit.renewable)
+            signs = {unit.name: (1, -1) if unit.curtailment_cost_per_mwh else (-1,) for unit in units}
+            self._add("renewable", signs, settings.renewable_budget)
+
+    def of(self, asset: str, kind: str) -> list[tuple[int, float]]:
+        return [(n, move.size) for n, move in enumerate(self.all) if (move.asset, move.kind) == (asset, kind)]
+
+    def of_load(self, load: Load) -> list[tuple[int, float]]:
+        return self.of(self._name_of(load), "load") if load.p_mw > 0 else []
+
+    def cases(self) -> Iterator[Case]:
+        """Every case that can be the worst."""
+        return (outages + rest for outages in self.outages() for rest in self.deviations())
+
+    def outages(self) -> Iterator[Case]:
+        """The smallest first. To lose less can be worse, as a line also ties angles."""
+        moves = [n for n, move in enumerate(self.all) if move.kind == "outage"]
+        for count in range(int(self._budgets["outage"]) + 1):
+            yield from combinations(moves, count)
+
+    def deviations(self) -> Iterator[Case]:
+        """Those that spend the budgets. Cost is convex in a deviation, so no other can be worse."""
+        return (loads + units for loads in self._spending("load") for units in self._spending("renewable"))
+
+    def _spending(self, kind: str) -> Iterator[Case]:
+        full: dict[str, list[int]] = {}
+        partial = []
+        for n, move in enumerate(self.all):
+            if move.kind == kind:
+                (full.setdefault(move.asset, []) if abs(move.size) == 1 else partial).append(n)
+        for assets in combinations(full, int(self._budgets[kind])):
+            last: list[Case] = [(n,) for n in partial if self.all[n].asset not in assets]
+            for made in product(*(full[asset] for asset in assets)):
+                yield from (made + rest for rest in last or [()])
+
+    def _name_of(self, load: Load) -> str:
+        return _ALL_LOADS if self._together else load.name
+
+    def _add(self, kind: str, signs: Mapping[str, tuple[int, ...]], budget: float | None) -> None:
+        self._budgets[kind] = len(signs) if budget is None else min(budget, len(signs))
+        fraction, whole = math.modf(self._budgets[kind])
+        for size, most in ((1.0, int(whole)), (fraction, 1)):
+            if size and most:
+                first = len(self.all)
+                self.all += [Move(name, kind, sign * size) for name in signs for sign in signs[name]]
+                self.limits.append((list(range(first, len(self.all))), most))
+        self.limits += [([n for n, _ in own], 1) for name in signs if len(own := self.of(name, kind)) > 1]
