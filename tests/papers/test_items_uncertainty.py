@@ -178,3 +178,13 @@ def test_loss_of_load_at_the_peak():
     tso = grid("tso", *units, load("a", 16, profile="day"), profiles={"day": [0.5, 1]}, reliability_samples=2)
     rows = Solved(tso, days=[{"name": "d", "hours": [1, 1]}]).outcomes["tso"].tables["reliability"].rows
     assert [(row[3], row[5]) for row in rows] == [approx((0, 0)), approx((1, 6))]
+
+
+def test_the_dual_finds_the_worst_of_too_many_cases_to_try():
+    # Up to 7 of 14 farms can be picked in 9,908 ways. The largest lose 77 / 2 of the 105 MW, the load rises
+    # to 110 MW, and one line is left. So 30 MW come at 10, and 13.5 MW at 30.
+    rows = [generator("b", mw, name=f"farm-{mw}", renewable=True) for mw in range(1, 15)]
+    rows += [line("a", "b", name=name, limit_mva=30) for name in ("one", "two")]
+    rows += [generator("a", 99, 10), generator("b", 99, 30), load("b", 100)]
+    keys = {"renewable_deviation": 0.5, "renewable_budget": 7, "load_deviation": 0.1}
+    assert Solved(grid("tso", *rows, security="n-k", **keys)).cost == approx(30 * 10 + 13.5 * 30)
