@@ -13,3 +13,11 @@ class MeshedSettings(Record):
         unit="per Mvarh",
         ge=0,
     )
+    loss_segments: int | None = key(
+        "Under the same physics, gives each line's loss this many straight segments either way. "
+        "It is faster and coarser.",
+        None,
+        blank="refined on demand",
+        ge=1,
+        le=100,
+    )

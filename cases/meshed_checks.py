@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from .grid import Finding, Grid
-from .meshed import MESHED_AC_PHYSICS
+from .meshed import MESHED_AC_PHYSICS, MeshedSettings
 
 
 def meshed_findings(grid: Grid) -> Iterator[Finding]:
     if grid.physics not in MESHED_AC_PHYSICS:
-        if "reactive_loss_cost_per_mvarh" in grid.settings.model_fields_set:
-            yield None, f"reactive_loss_cost_per_mvarh needs linear-ac or conic-ac, not {grid.physics}"
+        for name in MeshedSettings.model_fields:
+            if name in grid.settings.model_fields_set:
+                yield None, f"{name} needs linear-ac or conic-ac, not {grid.physics}"
         return
     for line in grid.lines:
         if line.in_service and line.x_ohm == 0:

@@ -18,17 +18,22 @@ _FLOOR_MVA = 1e-6
 
 _WIDE_RAD = 0.3
 _FIRST_MW, _FIRST_MVAR = (1, 1 / 2, 1 / 4, 1 / 8), (1 / 2, 1 / 8)
-"""The first tangents, either way, as shares of the rating or of the flow at a wide angle."""
+"""The first tangents, either way, as shares of `heavy_mva`."""
+
+
+def heavy_mva(branch: Branch) -> float:
+    """The rating, or the flow at a wide angle if that is less."""
+    return min(branch.most_mva, _WIDE_RAD / branch.z)
 
 
 def first_tangents(branch: Branch) -> Iterator[Floats]:
     """Forms that are never negative."""
-    forms, heavy_mva = branch.forms, min(branch.most_mva, _WIDE_RAD / branch.z)
+    forms, heavy = branch.forms, heavy_mva(branch)
     for loss, flow, shares in (
         (forms.loss_of_mw, forms.sent_mw, _FIRST_MW),
         (forms.loss_of_mvar, forms.series_mvar, _FIRST_MVAR),
     ):
-        for at in (sign * share * heavy_mva for share in shares for sign in (1, -1)):
+        for at in (sign * share * heavy for share in shares for sign in (1, -1)):
             if branch.z * at * at > _FLOOR_MVA:
                 yield loss - branch.z * (2 * at * flow - at * at * forms.v2_from)
 

@@ -8,6 +8,7 @@ from pyomo.core import Any as AnyIndex
 from pyomo.core import Var
 
 from .ac_cuts import first_tangents, loss_separator, rating_separator
+from .ac_segments import add_loss_segments
 from .ac_tables import report_lines
 from .branches import Branch, State, branches
 from .interfaces import held_at_nominal
@@ -22,7 +23,7 @@ def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
     add_voltages(site)
     states = list(_states(site, lines))
     drops, tangents = site.constraints("voltage_drops"), site.constraints("loss_tangents")
-    price = site.grid.settings.reactive_loss_cost_per_mvarh
+    price, segments = site.grid.settings.reactive_loss_cost_per_mvarh, site.grid.settings.loss_segments
     for state in states:
         branch, line, forms, t = state.branch, state.branch.line, state.branch.forms, state.t
         for injections, sent, received in (
@@ -35,12 +36,14 @@ def add_ac_flows(site: Site, lines: Lines, polygon: bool) -> list[State]:
         loss = forms.loss_of_mw + forms.loss_of_mvar
         error = (forms.v2_from + forms.v2_to - 2 * forms.cosine) / (2 * branch.z) - loss / 2
         drops.add(state.of(error) == state.give(site, "voltages"))
-        for tangent in first_tangents(branch):
+        for tangent in () if segments else first_tangents(branch):
             tangents.add(state.of(tangent) >= 0)
         if price:
             site.charge("reactive losses", t, price * abs(branch.x) / branch.z * state.of(loss))
+    if segments:
+        add_loss_segments(site, states, segments)
     for separator, among in (
-        (loss_separator, states),
+        (loss_separator, [] if segments else states),
         (partial(rating_separator, polygon=polygon), [s for s in states if s.branch.line.limit_mva]),
     ):
         if among:

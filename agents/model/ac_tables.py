@@ -4,9 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from pyomo.core import value
 
 from ..outcome import Cell
+from .ac_segments import loss_curve
 from .branches import State
 from .site import Report, Site
 from .tables import Loss, report_losses
@@ -28,13 +30,20 @@ def report_lines(site: Site, states: list[State]) -> None:
                 before = value(site.block.v2[line.from_bus, t]) / PERCENT
                 yield line.name, "line", math.sqrt(before / behind) if behind > 0 else None
 
-    report_losses(site, lambda t: map(_loss, in_service(t)), "Raise reactive_loss_cost_per_mvarh.")
+    def losses(t: int) -> Iterator[Loss]:
+        return (_loss(state, site.grid.settings.loss_segments) for state in in_service(t))
+
+    report_losses(site, losses, "Raise reactive_loss_cost_per_mvarh.")
     site.reports.append(Report("taps", ("name", "kind", "tap"), taps))
 
 
-def _loss(state: State) -> Loss:
+def _loss(state: State, segments: int | None) -> Loss:
     branch, forms = state.branch, state.branch.forms
     p, q, v2 = (value(state.of(form)) for form in (forms.sent_mw, forms.series_mvar, forms.v2_from))
     mva = value(state.of(forms.loss_of_mw + forms.loss_of_mvar))
-    excess_mva = max(mva - branch.z * (p * p + q * q) / v2, 0.0) if v2 > 0 else mva
+    if segments:
+        due_mva = float(np.interp(np.abs([p, q]), *loss_curve(branch, segments)).sum())
+    else:
+        due_mva = branch.z * (p * p + q * q) / v2 if v2 > 0 else 0.0
+    excess_mva = max(mva - due_mva, 0.0)
     return Loss(branch.line.name, mva * branch.r / branch.z, mva * branch.x / branch.z, excess_mva)

@@ -49,6 +49,8 @@ class Branch:
         self.taps = line.tap_range
         self.tap_moves = self.taps[0] < self.taps[1]
         lowest, highest = start.v_min_pu / self.taps[1], start.v_max_pu / self.taps[0]
+        self.middle_pu = (lowest + highest) / 2
+        """The middle of the voltages that the impedance may see at `from_bus`."""
         self.most_product = highest * end.v_max_pu
         """The most of v(from) × v(to), and so of `sine` and `cosine`."""
         current = (highest + end.v_max_pu) / self.z

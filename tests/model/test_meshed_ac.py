@@ -192,3 +192,32 @@ def test_input_that_the_physics_cannot_use_is_named():
     assert row.name == "a-b" and "x_ohm is 0" in cause
     ((row, cause),) = meshed_findings(meshed(line("a", "b", r_ohm=-1)))
     assert row.name == "a-b" and "r_ohm is negative" in cause
+
+
+@both
+@pytest.mark.parametrize("ends", ["ab", "ba"])
+def test_loss_segments_join_points_of_the_curve(physics, ends):
+    # Two segments up to 8 MVA end at 2 and 8, where 0.02 × flow² is 0.08 and 1.28 Mvar. So 5 MW take
+    # 0.68 Mvar, which `b` gives. The true curve has 0.5.
+    start, end = (held(at)[1] for at in ends)
+    rows = start, end.model_copy(update={"p_max_mw": 0}), load(ends[1], 5), bus("a"), bus("b")
+    keys = {"physics": physics, "loss_segments": 2, "reactive_loss_cost_per_mvarh": 0.01}
+    solved = Solved(meshed(*rows, line("a", "b", 2, limit_mva=8), **keys))
+    assert solved.column("losses", "loss_mvar") == approx({"a-b": 0.68})
+    assert solved.column("losses", "tight") == {"a-b": "true"}
+
+
+def test_many_loss_segments_approach_the_ac_power_flow():
+    # The two-bus case above, on a line with no rating.
+    solved = Solved(meshed(*held("a"), line("a", "b", 2, r_ohm=1), load("b", 3.75, 2.5), loss_segments=100))
+    assert solved.column("losses", "loss_mw") == approx({"a-b": 0.25}, rel=1e-3)
+
+
+def test_loss_segments_tell_of_power_that_is_wasted():
+    rows = *held("a", cost=-10), line("a", "b", 2, r_ohm=1, limit_mva=8), load("b", 1)
+    assert Solved(meshed(*rows, loss_segments=4)).column("losses", "tight") == {"a-b": "false"}
+
+
+def test_loss_segments_need_a_meshed_ac_physics():
+    ((_, message),) = meshed_findings(meshed(bus("a"), physics="dc", loss_segments=4))
+    assert message == "loss_segments needs linear-ac or conic-ac, not dc"
