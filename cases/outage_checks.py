@@ -49,14 +49,16 @@ def _without_effect(study: Study, grid: Grid) -> Iterator[Finding]:
         return
     helps, cause = has_peers(study, grid.name), 'has no effect while security = "none"'
     moves = is_robust(grid)  # deviations redispatch too
+    rerates = helps or bool(grid.settings.reliability_samples)  # samples hold outages too
     for name, field in OutageSettings.model_fields.items():
         if (
             getattr(grid.settings, name) != field.default
             and (name in _OWN_OUTAGES or not helps)
             and not (moves and name == "redispatch_share")
+            and not (rerates and name == "emergency_rating")
         ):
             yield None, f"{name} {cause}"
-    if not helps:
+    if not rerates:
         yield from ((row, f"emergency_mva {cause}") for row in grid.lines if row.emergency_mva is not None)
     if not helps and not moves:
         yield from (

@@ -39,6 +39,18 @@ def test_only_what_is_built_helps(security, chance):
     assert figures(Solved(tso).outcomes["tso"])[0] == near(chance, 4000)
 
 
+@pytest.mark.parametrize(
+    ("columns", "keys", "lost_mw"),
+    [({}, {}, 4), ({"emergency_mva": 8}, {}, 2), ({}, {"emergency_rating": 1.5}, 1)],
+)
+def test_emergency_ratings_need_no_security_rule(columns, keys, lost_mw):
+    # One of two lines is always out, and the other carries 6, 8 or 9 of the 10 MW.
+    lines = line("a", "b", name="lost", outage_rate=1), line("a", "b", limit_mva=6, **columns)
+    tso = grid("tso", *lines, generator("a", 20), load("b", 10), reliability_samples=1, **keys)
+    study_of(tso)
+    assert figures(Solved(tso).outcomes["tso"])[2] == approx(lost_mw)
+
+
 def test_the_samples_are_fresh():
     # The plan builds for the highest of its 5 samples. Load is lost in just those fresh ones that are higher.
     new = generator("a", 1, continuous=True, max_units=50, annual_cost=1)
