@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, product
 
-from ...cases.tables import Load
 from ...cases.outage_lists import circuits_that_may_fail
+from ...cases.tables import Load
 from ..model.site import Site
 from .recourse import Case
 
@@ -66,7 +66,7 @@ class Moves:
 
     def _spending(self, kind: str) -> Iterator[Case]:
         full: dict[str, list[int]] = {}
-        partial = []
+        partial: list[int] = []
         for n, move in enumerate(self.all):
             if move.kind == kind:
                 (full.setdefault(move.asset, []) if abs(move.size) == 1 else partial).append(n)
