@@ -1,5 +1,6 @@
 """The schemas of what makes, draws and stores power: their tables, and their keys in `operator.toml`."""
 
+from collections.abc import Mapping
 from math import isfinite
 
 from pydantic import NonNegativeFloat, field_validator
@@ -69,6 +70,11 @@ class Generator(Sizable):
     def _points_from_text(cls, curve: object) -> object:
         return _pairs(curve, "0:0 50:900")
 
+    def may_have_surplus(self, redispatch_share: float | None) -> bool:
+        """Whether a least output or a bound on redispatch can keep it from falling to 0."""
+        is_held = self.p_min_mw > 0 or self.redispatch_mw is not None or redispatch_share is not None
+        return self.in_service and self.p_min_mw >= 0 and is_held
+
 
 class Load(Asset):
     bus: str = key("Where it is connected.")
@@ -91,6 +97,11 @@ class Load(Asset):
         None,
         blank="fixed limits",
         lt=0,
+    )
+    cross_elasticity: str | None = key(
+        "The matrix of `cross_elasticities` by which the shift also follows other hours' prices.",
+        None,
+        blank="none",
     )
 
     def draws_in(self, year: int) -> bool:
@@ -169,6 +180,18 @@ class OperationSettings(Record):
         0.25,
         gt=0,
         lt=1,
+    )
+    cross_elasticities: Mapping[str, tuple[tuple[float, ...], ...]] = key(
+        "By name, square matrices: the elasticity of demand in each part of the day to the price in each.",
+        {},
+        blank="none",
+    )
+    surplus_cost_per_mwh: float | None = key(
+        "The cost of output that a generator must dump after an outage or in a worst case.",
+        None,
+        unit="per MWh",
+        blank="none may be dumped",
+        gt=0,
     )
 
     @field_validator("renewable_capacity_share", "renewable_energy_share", mode="before")

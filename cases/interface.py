@@ -13,11 +13,29 @@ class Interface(Record):
     limit_mvar: float | None = key(
         "Most reactive power, either way.", None, unit="Mvar", blank="unlimited", ge=0
     )
+    forward_limit_mw: float | None = key(
+        "Most active power from `from` to `to`.", None, unit="MW", blank="`limit_mw`", ge=0
+    )
+    reverse_limit_mw: float | None = key(
+        "Most active power from `to` to `from`.", None, unit="MW", blank="`limit_mw`", ge=0
+    )
+    forward_limit_mvar: float | None = key(
+        "Most reactive power from `from` to `to`.", None, unit="Mvar", blank="`limit_mvar`", ge=0
+    )
+    reverse_limit_mvar: float | None = key(
+        "Most reactive power from `to` to `from`.", None, unit="Mvar", blank="`limit_mvar`", ge=0
+    )
     direction: Literal["both", "forward", "reverse"] = key(
         "Which way active power may flow. `forward` is from `from` to `to`.", "both"
     )
     ramp_mw_per_h: float | None = key(
         "Most change of active power within a day, either way.", None, unit="MW/h", blank="unlimited", ge=0
+    )
+    ramp_up_mw_per_h: float | None = key(
+        "Fastest rise of the power from `from` to `to`.", None, unit="MW/h", blank="`ramp_mw_per_h`", ge=0
+    )
+    ramp_down_mw_per_h: float | None = key(
+        "Fastest fall of the same.", None, unit="MW/h", blank="`ramp_mw_per_h`", ge=0
     )
     min_power_factor: float | None = key(
         "Least power factor, leading or lagging. It needs a `direction`.", None, blank="none", gt=0, le=1

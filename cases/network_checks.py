@@ -73,6 +73,13 @@ def _impossible(row: Line | Transformer, grid: Grid) -> Iterator[str]:
             yield "x_ohm is 0, and dc physics divides by it; merge the two buses or give a small value"
         if grid.physics == "socp" and row.r_ohm < 0:
             yield "r_ohm is negative, so under socp the line would make power without limit"
+        for column, sign in (("angle_min_deg", 1), ("angle_max_deg", -1)):
+            limit = getattr(row, column)
+            if grid.physics in RADIAL_PHYSICS and limit is not None and sign * (limit - row.shift_deg) >= 90:
+                yield (
+                    f"{column} ({limit:g}) demands an angle 90° or more from shift_deg ({row.shift_deg:g}), "
+                    "which no line of a feeder reaches"
+                )
         return
     if row.resistive_percent >= row.short_circuit_percent:
         yield (

@@ -1,10 +1,14 @@
 """The checks of an operator's operation data that involve more than one cell."""
 
+import math
 from collections.abc import Iterator
 
 from .assets import Generator
+from .faults import suggestion
 from .fields import Record
 from .grid import Finding, Grid
+from .outages import has_peers
+from .scenarios import is_robust
 from .study import Study
 
 
@@ -15,6 +19,8 @@ def operation_findings(study: Study, grid: Grid) -> Iterator[Finding]:
     yield from _reserve(grid, units)
     yield from _renewables(study, grid, units)
     yield from _shifting(study, grid)
+    yield from _cross_elasticities(study, grid)
+    yield from ((None, cause) for cause in _surplus(study, grid))
 
 
 def _set(row: Record, *columns: str) -> list[str]:
@@ -91,6 +97,40 @@ def _shifting(study: Study, grid: Grid) -> Iterator[Finding]:
             yield load, "shift_share has no effect, as every day of study.toml has one period"
     if _set(grid.settings, "elasticity_tolerance") and not any(load.elasticity for load in grid.loads):
         yield None, "elasticity_tolerance has no effect, as no load has an elasticity"
+
+
+def _cross_elasticities(study: Study, grid: Grid) -> Iterator[Finding]:
+    matrices = grid.settings.cross_elasticities
+    for load in grid.loads:
+        if (name := load.cross_elasticity) is None:
+            continue
+        if load.elasticity is None:
+            yield load, "cross_elasticity needs an elasticity, which is that to the period's own price"
+        if name not in matrices:
+            hint = suggestion(name, matrices)
+            yield load, f"cross_elasticity {name!r} is not in [cross_elasticities] of operator.toml{hint}"
+    for name, matrix in matrices.items():
+        if len(matrix) < 2 or any(len(row) != len(matrix) for row in matrix):
+            yield None, f"cross_elasticities.{name} must be square, with two rows or more"
+        if not any(load.cross_elasticity == name for load in grid.loads):
+            yield None, f"cross_elasticities.{name} has no effect, as no load names it in cross_elasticity"
+    lengths = sorted(sum(day.hours) for day in study.days if len(day.hours) > 1)
+    if matrices and lengths and not math.isclose(lengths[0], lengths[-1]):
+        yield (
+            None,
+            "cross_elasticities divide the day into equal parts, so the days of study.toml must be equally "
+            f"long, not {lengths[0]:g} h and {lengths[-1]:g} h",
+        )
+
+
+def _surplus(study: Study, grid: Grid) -> Iterator[str]:
+    settings, idle = grid.settings, "surplus_cost_per_mwh has no effect"
+    if settings.surplus_cost_per_mwh is None:
+        return
+    if settings.security == "none" and not is_robust(grid) and not has_peers(study, grid.name):
+        yield f'{idle} while security = "none" and nothing deviates'
+    elif not any(unit.may_have_surplus(settings.redispatch_share) for unit in grid.generators):
+        yield f"{idle}, as no generator has a p_min_mw above 0 or a bound on its redispatch"
 
 
 def _one_period_a_day(study: Study) -> bool:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 
 from .faults import Faults, suggestion
@@ -42,6 +43,24 @@ def check_study(study: Study, place: object, faults: Faults) -> None:
                 'min_power_factor needs direction = "forward" or "reverse"; '
                 "where power flows both ways, use limit_mvar",
             )
+        for cause in _idle_limits(interface):
+            faults.add(here, cause)
+
+
+def _idle_limits(interface: Interface) -> Iterator[str]:
+    """A limit for one way can only tighten that for both."""
+    for both, ways in (
+        ("limit_mw", ("forward_limit_mw", "reverse_limit_mw")),
+        ("limit_mvar", ("forward_limit_mvar", "reverse_limit_mvar")),
+        ("ramp_mw_per_h", ("ramp_up_mw_per_h", "ramp_down_mw_per_h")),
+    ):
+        ceiling = getattr(interface, both)
+        for way in ways:
+            if ceiling is not None and (limit := getattr(interface, way) or 0.0) > ceiling:
+                yield f"{way} ({limit:g}) is above {both} ({ceiling:g}), which holds either way"
+    for way in ("forward", "reverse"):
+        if getattr(interface, f"{way}_limit_mw") and interface.direction not in ("both", way):
+            yield f'{way}_limit_mw has no effect while direction = "{interface.direction}"'
 
 
 def keeper(study: Study, interface: Interface) -> str:

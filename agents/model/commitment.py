@@ -26,6 +26,11 @@ class Commitment:
         # Whole `on` makes the starts of one unit whole. Declaring them lets a fixed plan unlink the periods.
         self.started = site.variable("units_started", (unit.name for unit in units))
 
+    @property
+    def base(self) -> Site:
+        """The operation that commits the units. Its copies only follow."""
+        return self._site
+
     def running(self, unit: Generator, t: int) -> Expression:
         return self.on[unit.name, t] if unit.commitment else self._site.stands(unit.name, t)
 

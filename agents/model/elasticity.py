@@ -11,9 +11,8 @@ import numpy as np
 
 from ...cases.grid import Grid
 from ...cases.horizon import Horizon
-from ...cases.tables import Load
 from ..program import Floats
-from .shifting import days_of, elastic_shares, price_per_mwh
+from .shifting import Response, days_of, price_per_mwh
 from .site import Duals, Site
 
 _NOISE = 1e-3
@@ -26,10 +25,10 @@ class PriceIteration:
         self.grid, self._horizon = grid, horizon
         """`grid` is the one to build next."""
         loads = [load for load in grid.loads if load.elasticity]
-        hours, tolerance = np.array([p.hours for p in horizon.periods]), grid.settings.elasticity_tolerance
+        tolerance = grid.settings.elasticity_tolerance
         self._searches = {
             bus: [
-                (day, _Search([load for load in loads if load.bus == bus], hours[day], tolerance))
+                (day, _Search([Response(grid, horizon, x, day) for x in loads if x.bus == bus], tolerance))
                 for day in days_of(horizon)
             ]
             for bus in dict.fromkeys(load.bus for load in loads)
@@ -56,8 +55,8 @@ class PriceIteration:
 class _Search:
     """One day at one bus. Limits are signed shares of demand, by load and period."""
 
-    def __init__(self, loads: Sequence[Load], hours: Floats, tolerance: float) -> None:
-        self._loads, self._hours, self._tolerance = loads, hours, tolerance
+    def __init__(self, responses: Sequence[Response], tolerance: float) -> None:
+        self._responses, self._tolerance = responses, tolerance
         self._used: list[Floats] = []
         self._implied: list[Floats] = []
         self._overshot = False
@@ -93,7 +92,7 @@ class _Search:
         return expected + short * (found - expected)
 
     def _limits(self, prices: Floats) -> Floats:
-        return np.array([elastic_shares(load, prices, self._hours) for load in self._loads])
+        return np.array([response.shares(prices) for response in self._responses])
 
     def _margin(self) -> Floats:
         widest = np.abs([*self._used, *self._implied]).max(axis=(0, 2))

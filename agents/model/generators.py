@@ -11,6 +11,7 @@ from ..outcome import Cell
 from ..program import Flags, Floats, Indices, Rows, Separator
 from .commitment import Commitment
 from .site import ColumnsOf, Expression, Report, Site
+from .surplus import add_surplus
 
 _FIRST_TANGENTS = 9
 _TANGENT_SPACING = 2e-4
@@ -47,6 +48,7 @@ def add_generators(site: Site, commitment: Commitment) -> None:
             site.charge(
                 "generation", t, unit.cost_per_h * running + unit.cost_per_mwh * output_mw[unit.name, t]
             )
+    add_surplus(site, commitment.base)
     _add_cost_curves(site, commitment, [unit for unit in units if unit.cost_curve])
     _add_quadratic_costs(site, commitment, [unit for unit in units if unit.cost_per_mw2h])
 

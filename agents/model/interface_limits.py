@@ -18,7 +18,10 @@ def add_interface_limits(
 ) -> None:
     """`mw` and `mvar` hold the exchange by period. `mvar` holds `None` on a side that does not model it."""
     _hold_within_capacity(site, interface, mw)
+    if site.models_voltage:
+        _hold_each_way(site, mvar, interface.forward_limit_mvar, interface.reverse_limit_mvar)
     if keeper(site.horizon.study, interface) == site.grid.name:
+        _hold_each_way(site, mw, interface.forward_limit_mw, interface.reverse_limit_mw)
         _hold_direction(site, interface, mw, mvar)
         _hold_ramp(site, interface, mw)
 
@@ -39,6 +42,14 @@ def hold_until_built(site: Site, interface: Interface, power: Sequence[Expressio
                 _within(site, power[t], most * site.stands(row.name, t))
 
 
+def _hold_each_way(
+    site: Site, power: Sequence[Expression], forward: float | None, reverse: float | None
+) -> None:
+    if forward is not None or reverse is not None:
+        for t, _ in site.periods:
+            site.block.interface_limits.add((None if reverse is None else -reverse, power[t], forward))
+
+
 def _hold_direction(
     site: Site, interface: Interface, mw: Sequence[Expression], mvar: Sequence[Expression]
 ) -> None:
@@ -53,13 +64,17 @@ def _hold_direction(
 
 
 def _hold_ramp(site: Site, interface: Interface, mw: Sequence[Expression]) -> None:
-    if interface.ramp_mw_per_h is None:
+    up, down = (
+        interface.ramp_mw_per_h if rate is None else rate
+        for rate in (interface.ramp_up_mw_per_h, interface.ramp_down_mw_per_h)
+    )
+    if up is None and down is None:
         return
     for t, period in site.periods:
         if period.previous != t:
             hours = (period.hours + site.horizon.periods[period.previous].hours) / 2
-            most_mw = interface.ramp_mw_per_h * hours
-            site.block.interface_limits.add((-most_mw, mw[t] - mw[period.previous], most_mw))
+            least_mw, most_mw = None if down is None else -down * hours, None if up is None else up * hours
+            site.block.interface_limits.add((least_mw, mw[t] - mw[period.previous], most_mw))
 
 
 def _within(site: Site, power: Expression, most: Expression) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from pyomo.core import quicksum
 
 from ...cases.tables import Line
+from .feeder_angles import limit_angles
 from .flow_ranges import FlowRanges, confined
 from .linear_losses import LinearLosses
 from .lines import Lines
@@ -22,6 +23,7 @@ def add_lindistflow(site: Site) -> None:
     _add_charging(site, lines)
     _add_flows(site, lines)
     _add_voltage_drops(site, lines)
+    limit_angles(site, lines)
     report_flows(site, lines)
 
 

@@ -58,6 +58,7 @@ def _highest_price(grid: Grid, horizon: Horizon) -> float:
     prices += [2 * store.wear_cost_per_mwh for store in grid.storage]
     prices += [load.shift_cost_per_mwh for load in grid.loads]
     prices.append(grid.settings.outage_shedding_cost_per_mwh or 0.0)
+    prices.append(grid.settings.surplus_cost_per_mwh or 0.0)
     if grid.settings.value_of_lost_load:
         return max([grid.settings.value_of_lost_load, *prices])
     hours_a_year = sum(period.weight for period in horizon.periods) / sum(horizon.stage_weights)

@@ -20,12 +20,35 @@ def days_of(horizon: Horizon) -> list[slice]:
     return [slice(t, period.previous + 1) for t, period in firsts]
 
 
-def elastic_shares(load: Load, prices: Floats, hours: Floats) -> Floats:
-    """By period of a day, the share of its demand that the load may add; a negative one may be removed."""
-    # The mean magnitude is the mean unless a price is negative, and then it keeps dear periods dear.
-    level = np.average(np.abs(prices), weights=hours)
-    dearness = (prices - np.average(prices, weights=hours)) / (level or 1.0)
-    return np.asarray(np.clip((load.elasticity or 0.0) * dearness, -load.shift_share, load.shift_share))
+class Response:
+    """How an elastic load answers the prices of one day."""
+
+    def __init__(self, grid: Grid, horizon: Horizon, load: Load, day: slice) -> None:
+        self._load, self._hours = load, np.array([period.hours for period in horizon.periods[day]])
+        self._demand_mw = _demand_mw(grid, horizon, load, day)
+        name = load.cross_elasticity
+        self._matrix = None if name is None else np.array(grid.settings.cross_elasticities[name])
+
+    def shares(self, prices: Floats) -> Floats:
+        """By period, the share of its demand that the load may add; a negative one may be removed."""
+        load, demand_mw = self._load, self._demand_mw
+        # The mean magnitude is the mean unless a price is negative, and then it keeps dear periods dear.
+        level = np.average(np.abs(prices), weights=self._hours)
+        dearness = (prices - np.average(prices, weights=self._hours)) / (level or 1.0)
+        shares = (load.elasticity or 0.0) * dearness
+        if self._matrix is not None:  # each pair of periods counts with the mean of its two demands
+            sums = _by_periods(self._matrix, self._hours, np.column_stack([dearness, demand_mw * dearness]))
+            mw = (demand_mw * sums[:, 0] + sums[:, 1]) / 2
+            shares += np.divide(mw, demand_mw, out=np.zeros_like(mw), where=demand_mw > 0)
+        return np.asarray(np.clip(shares, -load.shift_share, load.shift_share))
+
+
+def _by_periods(matrix: Floats, hours: Floats, columns: Floats) -> Floats:
+    """`matrix` × `columns`, where the matrix is by equal parts of the day and the columns are by period."""
+    ends, edges = np.cumsum(hours), np.linspace(0, hours.sum(), len(matrix) + 1)[:, None]
+    shared_hours = np.maximum(np.minimum(edges[1:], ends) - np.maximum(edges[:-1], ends - hours), 0.0)
+    in_parts = shared_hours @ columns / edges[1]
+    return np.asarray(shared_hours.T @ (matrix @ in_parts) / hours[:, None])
 
 
 def shift_limits_mw(grid: Grid, horizon: Horizon, load: Load) -> tuple[Floats, Floats]:
@@ -33,8 +56,8 @@ def shift_limits_mw(grid: Grid, horizon: Horizon, load: Load) -> tuple[Floats, F
     demand_mw = _demand_mw(grid, horizon, load)
     if load.elasticity is None or load.bus not in grid.expected_prices:
         return load.shift_share * demand_mw, load.shift_share * demand_mw
-    prices, hours = np.array(grid.expected_prices[load.bus]), np.array([p.hours for p in horizon.periods])
-    shares = np.concatenate([elastic_shares(load, prices[day], hours[day]) for day in days_of(horizon)])
+    prices, days = np.array(grid.expected_prices[load.bus]), days_of(horizon)
+    shares = np.concatenate([Response(grid, horizon, load, day).shares(prices[day]) for day in days])
     return np.maximum(shares, 0.0) * demand_mw, np.maximum(-shares, 0.0) * demand_mw
 
 
@@ -87,5 +110,5 @@ def add_shifting(site: Site) -> None:
     site.reports.append(Report("demand_response", ("load", "bus", *columns), rows))
 
 
-def _demand_mw(grid: Grid, horizon: Horizon, load: Load) -> Floats:
-    return np.array([load.p_mw * load_factor(grid, horizon, load, period) for period in horizon.periods])
+def _demand_mw(grid: Grid, horizon: Horizon, load: Load, periods: slice = slice(None)) -> Floats:
+    return np.array([load.p_mw * load_factor(grid, horizon, load, p) for p in horizon.periods[periods]])

@@ -10,6 +10,7 @@ from pyomo.core import Binary, quicksum, value
 from .base_flows import base_flows
 from .cone import Cone, cone_separator
 from .demand import load_factor
+from .feeder_angles import limit_angles
 from .flow_ranges import LossyRanges, confined
 from .line_voltages import Ends, line_voltages
 from .lines import Lines
@@ -35,6 +36,7 @@ def add_socp(site: Site) -> None:
     ends = line_voltages(site, lines)
     _add_charging(site, lines, ends)
     cones = _add_flows(site, lines, ends)
+    limit_angles(site, lines, ends)
     if cones:
         site.separators.append(
             partial(cone_separator, list(cones.values()), site.grid.settings.cone_tolerance)

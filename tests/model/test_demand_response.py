@@ -10,7 +10,10 @@ from gridpact.agents.model.elasticity import PriceIteration
 from gridpact.agents.model.operation import flexible_mw
 from gridpact.agents.model.results import read_results
 from gridpact.agents.model.shifting import shift_limits_mw
+from gridpact.cases.errors import InputError
+from gridpact.cases.folder import read_grid
 from gridpact.cases.horizon import Horizon
+from gridpact.cases.writing import write_study
 from gridpact.launcher.pooled import Pool
 
 from .solved import Solved
@@ -87,6 +90,56 @@ def test_limits_follow_the_expected_prices(prices, added, removed):
     study, _ = study_of(own, days=[{"name": "day", "hours": [1, 3]}])
     limits = shift_limits_mw(replace(own, expected_prices={"a": prices}), Horizon.of(study), own.loads[0])
     assert [list(mw) for mw in limits] == [approx(added), approx(removed)]
+
+
+def crossed(matrix, demand_mw=(10, 10), **columns):
+    columns = {"shift_share": 0.5, "elasticity": -0.2, "cross_elasticity": "homes", **columns}
+    profiles = {"p": [1] + [0] * (len(demand_mw) - 1), "mw": demand_mw}
+    demand = load("a", 1, profile="mw", **columns)
+    return cheap_then_dear(demand, profiles=profiles, cross_elasticities={"homes": matrix})
+
+
+@pytest.mark.parametrize(
+    ("hours", "prices", "demand_mw", "matrix", "limits_mw"),
+    [
+        # Prices are 50% off their mean. Own terms: 1 and −3 MW. Cross terms: 0.1 and −0.3 × 20 MW × 50%.
+        ([1, 1], (10, 30), (10, 30), [[0, 0.1], [0.3, 0]], [1 + 1, -3 - 3]),
+        # The third hour's price is the mean, and its demand still answers the second's.
+        ([1, 1, 1], (10, 30, 20), (10, 10, 10), [[0, 0, 0], [0, 0, 0], [0, 0.1, 0]], [1, -1, 0.5]),
+        # −60% and +20%. The first hour answers two of the long period's hours; one of its three answers back.
+        ([1, 3], (10, 30), (10, 10), [[0, 0.1, 0.1, 0], [0.3, 0, 0, 0], [0] * 4, [0] * 4], [1.6, -1]),
+        # Both periods of the morning answer the afternoon's mean price, which is 50% above the day's.
+        ([1] * 4, (10, 10, 20, 40), [10] * 4, [[0, 0.1], [0, 0]], [1.5, 1.5, 0, -2]),
+        ([1, 1], (10, 30), (0, 10), [[0, 1], [2, 0]], [0, -5]),  # within `shift_share` of each demand
+    ],
+)
+def test_limits_follow_the_prices_of_other_hours(hours, prices, demand_mw, matrix, limits_mw):
+    own = replace(crossed(matrix, demand_mw), expected_prices={"a": prices})
+    study, _ = study_of(own, days=[{"name": "day", "hours": hours}])
+    added, removed = shift_limits_mw(own, Horizon.of(study), own.loads[0])
+    assert list(added - removed) == approx(limits_mw)
+
+
+def test_a_cross_elasticity_from_files_moves_more(tmp_path):
+    # Prices 50% off their mean move (0.2 + 0.1) × 50% of 10 MW.
+    study, grids = study_of(crossed([[0, 0.1], [0.1, 0]]), days=TWO_HOURS)
+    write_study(tmp_path, study, grids)
+    assert settle(read_grid(tmp_path, study, "own"))[:2] == (2, approx(400 - 1.5 * 20))
+
+
+@pytest.mark.parametrize(
+    ("matrix", "columns", "cause"),
+    [
+        ([[0, 1], [1]], {}, "operator.toml: cross_elasticities.homes must be square"),
+        ([[0, 1], [1, 0]], {"elasticity": None}, "'load-a': cross_elasticity needs an elasticity"),
+        ([[0, 1], [1, 0]], {"cross_elasticity": "home"}, "'load-a': cross_elasticity 'home' is not in"),
+        ([[0, 1], [1, 0]], {"cross_elasticity": None}, "no load names it"),
+        ([[0, 1], [1, 0]], {}, "equally long, not 2 h and 3 h"),
+    ],
+)
+def test_unsound_cross_elasticities_are_refused(matrix, columns, cause):
+    with pytest.raises(InputError, match=cause):
+        study_of(crossed(matrix, [1] * 4, **columns), days=[*TWO_HOURS, {"name": "long", "hours": [1, 2]}])
 
 
 def test_without_elasticity_one_pass_is_enough():

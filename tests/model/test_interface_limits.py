@@ -5,6 +5,7 @@ from builders import generator, grid, line, load, study_of
 from threads import run_threads, total
 
 from gridpact.agents.outcome import Built
+from gridpact.cases.errors import InputError
 from gridpact.cases.investment import Substation
 from gridpact.launcher.pooled import Pool
 
@@ -111,6 +112,59 @@ def test_direction(method, direction, cost):
     upstream = tso(load("a", 4, profile="load"), profiles={"load": [1, 0]})
     keys = {"days": [{"name": "day", "hours": [1, 1]}], "interfaces": {"gate": {"direction": direction}}}
     assert planned(method, upstream, feeder, **keys)[0] == near(cost)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "benders", "lmp", "penalty"])
+def test_each_direction_has_its_own_capacity(method):
+    # In the sun the feeder exports 1 MW of the TSO's 4. In the dark it imports 2 MW of its 3.
+    sun = generator("a", 9, profile="sun", name="sun")
+    feeder = dso(sun, generator("a", 9, 50), load("a", 3), profiles={"sun": [1, 0]})
+    upstream = tso(load("a", 4, profile="load"), profiles={"load": [1, 0]})
+    limits = {"gate": {"forward_limit_mw": 2, "reverse_limit_mw": 1}}
+    cost, _ = planned(method, upstream, feeder, days=[{"name": "day", "hours": [1, 1]}], interfaces=limits)
+    assert cost == near(3 * 10 + 2 * 10 + 50)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("mvar", [4, -4])
+def test_each_direction_has_its_own_reactive_capacity(mvar, order):
+    # The load has as many Mvar as MW, so it is served up to 3 MW if they flow forward, and else 1.
+    feeder = dso(load("a", 4, mvar), value_of_lost_load=100)
+    limits = {"gate": {"forward_limit_mvar": 3, "reverse_limit_mvar": 1}}
+    served = 3 if mvar * order > 0 else 1
+    cost, _ = planned("central", *[tso(), feeder][::order], interfaces=limits)
+    assert cost == pytest.approx(10 * served + 100 * (4 - served))
+
+
+@pytest.mark.parametrize(
+    ("method", "ramps", "imported"),
+    [
+        ("central", {"ramp_up_mw_per_h": 1}, 1 + 2 + 3),
+        ("central", {"ramp_down_mw_per_h": 1}, 1 + 3 + 2),
+        ("central", {"ramp_mw_per_h": 4, "ramp_down_mw_per_h": 2}, 1 + 4 + 3),
+        ("atc", {"ramp_up_mw_per_h": 2, "ramp_down_mw_per_h": 3}, 1 + 3 + 4),
+        ("certified", {"ramp_up_mw_per_h": 2, "ramp_down_mw_per_h": 3}, 1 + 3 + 4),
+    ],
+)
+def test_a_rise_and_a_fall_have_their_own_ramps(method, ramps, imported):
+    # The load is 1, 4 and 9 MW, and the day repeats. The feeder makes what it cannot import.
+    feeder = dso(generator("a", 9, 50), load("a", 1, profile="load"), profiles={"load": [1, 4, 9]})
+    keys = {"days": [{"name": "day", "hours": [1, 1, 1]}], "interfaces": {"gate": ramps}}
+    cost, _ = planned(method, tso(), feeder, **keys)
+    assert cost == near(10 * imported + 50 * (14 - imported))
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [
+        ({"limit_mw": 1, "reverse_limit_mw": 2}, r"reverse_limit_mw \(2\) is above limit_mw \(1\)"),
+        ({"ramp_mw_per_h": 1, "ramp_up_mw_per_h": 2}, "is above ramp_mw_per_h"),
+        ({"direction": "forward", "reverse_limit_mw": 2}, "reverse_limit_mw has no effect"),
+    ],
+)
+def test_a_limit_without_effect_is_refused(limits, cause):
+    with pytest.raises(InputError, match=f"interface 'gate': .*{cause}"):
+        study_of(tso(), dso(), interfaces={"gate": limits})
 
 
 RAMPED = {"days": [{"name": "day", "hours": [1, 3]}], "interfaces": {"gate": {"ramp_mw_per_h": 1}}}

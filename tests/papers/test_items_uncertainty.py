@@ -141,9 +141,9 @@ def test_ramps_bind_the_forecast_and_not_the_worst_case():
 def test_an_islanded_unit_pays_for_its_surplus():
     # Cut off, the unit at a makes its least 5 MW at 10 and dumps them at 7. The load is then served at 30.
     rows = generator("a", 50, 10, p_min_mw=5), line("a", "b"), load("b", 20), generator("b", 20, 30)
-    dump = generator("a", 0, -7, name="dump", p_min_mw=-50)
     assert Solved(grid("tso", *rows, security="n-k")).status == "infeasible"
-    assert Solved(grid("tso", *rows, dump, security="n-k")).cost == approx(5 * (10 + 7) + 600)
+    priced = grid("tso", *rows, security="n-k", surplus_cost_per_mwh=7)
+    assert Solved(priced).cost == approx(5 * (10 + 7) + 600)
 
 
 @pytest.mark.parametrize(
