@@ -153,26 +153,24 @@ def _of_penalties(lab: Lab, pooled: Run) -> Iterator[Finding]:
     stuck = all(run.result.status != "converged" for run in runs[:2])
     yield Finding(
         "As printed, a penalty of 500 or 1,000 $/MWh brings no agreement",
-        "No agreement at either",
-        "; ".join(map(ending, runs[:2])),
+        "No agreement at either, at K = 2",
+        f"{'; '.join(map(ending, runs[:2]))}, at K = 1",
         stuck,
-        ""
-        if stuck
-        else "Both exceed what either side would gain by deviating, so the first exchange freezes.",
+        "" if stuck else "Here both are already high enough to make each side copy the other.",
     )
     cheaper = runs[2].result.status == "converged" and _rises([runs[2].cost, pooled.cost])
     yield Finding(
         "As printed, 1,200 $/MWh ends below the centralised cost",
-        "-12.58% in 6 iterations",
-        ending(runs[2]),
+        "-12.58% in 6 iterations, at K = 2",
+        f"{ending(runs[2])}, at K = 1",
         cheaper,
         "" if cheaper else "No plan at an agreed exchange can cost less than the centralised optimum.",
     )
     close = runs[3].result.status == "converged" and runs[3].cost <= 1.002 * pooled.cost
     yield Finding(
         "As printed, 1,600 $/MWh ends within 0.2% of the centralised cost",
-        "+0.19% in 4 iterations",
-        ending(runs[3]),
+        "+0.19% in 4 iterations, at K = 2",
+        f"{ending(runs[3])}, at K = 1",
         close,
         "" if close else "Each side copies the other, so the first exchange freezes.",
     )
