@@ -7,7 +7,7 @@ from .lab import Finding, Lab, Run
 
 TITLE = "Mehrtash, Kargarian and Mohammadi"
 
-# The paper's α = β = 1 and ε₁ = 0.05, from M$ a year and per unit. With its λ = 1 the 24-bus plans cycle.
+# The paper's α = β = 1 and ε₁ = 0.05, from M$ a year and per unit. With its λ = 1 the 24-bus run cycles.
 _SETTINGS = {"form": "peer-to-peer", "alpha": 1.14, "beta": 0.107, "beta_growth": 1.05, "tolerance_mw": 5}
 STUDIES: dict[str, tuple[str, dict]] = {"mehrtash": ("atc", _SETTINGS), "mehrtash-118": ("atc", _SETTINGS)}
 
