@@ -93,10 +93,7 @@ class LocalProblem:
             self._pricing, self._program = pricing, self.priced(pricing)
             self._solver.set_costs(np.arange(len(self._program.cost)), self._program.cost)
             self._solver.set_bounds(self.formulation.shortfall, 0, np.inf)
-        if not np.array_equal(sizes, self._sizes):
-            self._sizes = sizes
-            widths = np.multiply.outer(sizes, np.append(_WIDTHS[:-1], np.inf))
-            self._solver.set_bounds(self._segments, 0, widths[:, None, :])
+        self._sizes = sizes
         self._fix(plan, builds)
 
     def respond(self, question: Question) -> Response:
@@ -190,6 +187,11 @@ class LocalProblem:
 
     def _pose(self, question: Question) -> None:
         exchange = self.formulation.exchange
+        curved = bool(question.weights.any()) or question.ladder is not None
+        self._solver.warm_for((bool(question.firmness.any()), curved, question.ladder is None))
+        # A straight penalty needs only the last segment, and the others would cost pivots.
+        widths = np.multiply.outer(self._sizes, np.append(_WIDTHS[:-1] * curved, np.inf))
+        self._solver.set_bounds(self._segments, 0, widths[:, None, :])
         slopes = question.firmness[:, None] + np.multiply.outer(question.weights * self._sizes, _MIDPOINTS)
         both = np.broadcast_to(slopes[:, None, :], self._segments.shape)
         if question.ladder is not None:

@@ -4,7 +4,7 @@ HiGHS holds the program even where an `Engine` solves it, so no other solver can
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -12,6 +12,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .branching import Abandoned, Relax, Relaxation, branch
 from .duality import rows_of_entries
 from .program import Floats, Indices, Piece, Program, Rows
 
@@ -33,6 +34,9 @@ _MILP_RETRIES: tuple[dict[str, str | float], ...] = (
     {"presolve": "off"},
     {"mip_feasibility_tolerance": 1e-5, "presolve": "off"},
 )
+_DEVEX = "simplex_dual_edge_weight_strategy", 1
+"""From a given basis, exact edge weights cost more to set up than a short solve gains from them."""
+_FEW_INTEGERS = 40
 _LP_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 
 
@@ -129,6 +133,8 @@ class Solver:
         self._lazy, self._lazy_taken = program.lazy, 0
         self._piece_columns: dict[Piece, Indices] = {}
         self._piece_rows: dict[Piece, Indices] = {}
+        self._kind: Hashable = None
+        self._bases: dict[Hashable, tuple[tuple[int, int], highspy.HighsBasis]] = {}
         self._highs = self._new()
         self._highs.changeObjectiveOffset(program.constant / cost_unit)
         self.add_columns(program.cost, program.lower, program.upper)
@@ -167,6 +173,14 @@ class Solver:
         bounds = _spread(lower, rows), _spread(upper, rows)
         self._check(self._highs.changeRowsBounds(rows.size, _ints(rows), *bounds))
 
+    def warm_for(self, kind: Hashable) -> None:
+        """Start the next solve where the last one of its kind ended."""
+        if kind != self._kind:
+            size = self._highs.getNumCol(), self._highs.getNumRow()
+            self._bases[self._kind], self._kind = (size, self._highs.getBasis()), kind
+            if (kept := self._bases.get(kind)) and kept[0] == size and kept[1].valid:
+                self._highs.setBasis(kept[1])
+
     def solve(self) -> Solution:
         """The optimum with every column continuous, and no lazy row violated."""
         while True:
@@ -179,6 +193,7 @@ class Solver:
                     other.values, other.duals * unit, other.reduced_costs * unit, other.objective * unit
                 )
             self._run_lp()
+            self._expect_warm(self._highs)
             found = self._highs.getSolution()
             values = np.array(found.col_value)
             if not self._lazy.separate(values):
@@ -230,9 +245,16 @@ class Solver:
 
     def _search(self, columns: Indices, gap: float, absolute_gap: float, start: Floats | None) -> bytes:
         """Objective, bound and values. A solver of its own leaves the LP's warm state untouched."""
+        model = self._highs.getLp()
+        if len(columns) <= _FEW_INTEGERS and not self._engine.highs_options:
+            lower, upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
+            tree = branch(self._relax(model, columns), lower, upper, start, gap, absolute_gap / self._unit)
+            if tree.best is not None and tree.finished:
+                return self._record(tree.objective, tree.bound, tree.best)
+            start = start if tree.best is None else tree.best
         for retry in _MILP_RETRIES:
             highs = self._new()
-            highs.passModel(self._highs.getLp())
+            highs.passModel(model)
             highs.changeColsIntegrality(len(columns), _ints(columns), np.ones(len(columns), np.uint8))
             limits = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap / self._unit}
             seconds = max(self._budget.seconds_left(), 0.0)
@@ -245,13 +267,45 @@ class Solver:
             status, info = highs.getModelStatus(), highs.getInfo()
             if status in (_Status.kOptimal, _Status.kTimeLimit):
                 if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-                    return np.array([math.inf, -math.inf], dtype="<f8").tobytes()
-                figures = np.array([info.objective_function_value, info.mip_dual_bound]) * self._unit
+                    return self._record(math.inf, -math.inf)
                 values = np.array(highs.getSolution().col_value)[columns]
-                return np.concatenate([figures, values]).astype("<f8").tobytes()
+                return self._record(info.objective_function_value, info.mip_dual_bound, values)
             if status in _NO_SOLUTION and retry.get("presolve") == "off":
-                return np.array([math.inf, math.inf], dtype="<f8").tobytes()
+                return self._record(math.inf, math.inf)
         raise SolverError(f"HiGHS ended an integer search with '{highs.modelStatusToString(status)}'")
+
+    def _relax(self, model: highspy.HighsLp, columns: Indices) -> Relax:
+        highs, indices = self._new(), _ints(columns)
+        highs.passModel(model)
+        if (basis := self._highs.getBasis()).valid:
+            highs.setBasis(basis)
+            self._expect_warm(highs)
+
+        def relax(lower: Floats, upper: Floats, cutoff: float) -> Relaxation | None:
+            highs.changeColsBounds(len(indices), indices, lower, upper)
+            highs.setOptionValue("objective_bound", cutoff)
+            for _ in ("warm", "cold"):
+                if (seconds := self._budget.seconds_left()) <= 0:
+                    break
+                highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+                _run(highs)
+                self._expect_warm(highs)
+                status = highs.getModelStatus()
+                if status in (_Status.kInfeasible, _Status.kObjectiveBound):
+                    return None
+                if status == _Status.kOptimal:
+                    found = highs.getSolution()
+                    values, reduced = found.col_value, found.col_dual
+                    picked = np.array([(values[column], reduced[column]) for column in columns.tolist()])
+                    return Relaxation(highs.getObjectiveValue(), *picked.T)
+                highs.clearSolver()
+            raise Abandoned
+
+        return relax
+
+    def _expect_warm(self, highs: highspy.Highs) -> None:
+        if _DEVEX[0] not in self._engine.highs_options:
+            highs.setOptionValue(*_DEVEX)
 
     def _search_elsewhere(
         self, columns: Indices, gap: float, absolute_gap: float, start: Floats | None
@@ -264,11 +318,13 @@ class Solver:
         try:
             choice = self._engine.search(program, goal)
         except Infeasible:
-            return np.array([math.inf, math.inf], dtype="<f8").tobytes()
+            return self._record(math.inf, math.inf)
         except OutOfTime:
-            return np.array([math.inf, -math.inf], dtype="<f8").tobytes()
-        figures = np.array([choice.objective, choice.bound]) * self._unit
-        return np.concatenate([figures, choice.values[np.argsort(order)]]).astype("<f8").tobytes()
+            return self._record(math.inf, -math.inf)
+        return self._record(choice.objective, choice.bound, choice.values[np.argsort(order)])
+
+    def _record(self, objective: float, bound: float, values: ArrayLike = ()) -> bytes:
+        return np.append([objective * self._unit, bound * self._unit], values).astype("<f8").tobytes()
 
     def _program(self) -> Program:
         """As it stands now, with every column continuous."""

@@ -34,6 +34,7 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
     deciding = [name for name in lead.group if name not in lead.fixed]
     feeders = [name for name in deciding if name in lead.feeders]
     leaders = [name for name in deciding if name not in lead.feeders] or [lead.me]
+    content = None  # the plans under which no feeder wished to change its own
     while True:
         before = turns.deal.plans
         turns.deal = choose_own_plan(lead, turns.deal, gap).deal
@@ -45,7 +46,8 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
             later = [name for name in leaders if lead.group.index(name) > lead.group.index(lead.me)]
             return _hand_over(lead, turns, (later or leaders)[0])
         before = turns.deal.plans
-        cleared = choose_by_ladder(lead, turns.deal, feeders, gap)
+        cleared = None if before == content else choose_by_ladder(lead, turns.deal, feeders, gap)
+        content = (cleared or turns).deal.plans
         if not cleared and not turns.haggled:
             cleared, turns.haggled = haggle(lead, turns.deal, gap), True
             while cleared and lead.agreed and not cleared.misses.none:  # missing was cheaper than building
@@ -56,7 +58,7 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
             if verdict := finish(lead, turns.deal, "No operator would change its plan"):
                 return verdict
             raise_shortfall_price(lead, turns.deal)
-            turns.taken, turns.haggled = 0, False
+            turns.taken, turns.haggled, content = 0, False, None
 
 
 def _open(lead: Lead) -> Turns:

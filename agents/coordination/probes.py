@@ -9,8 +9,6 @@ from .book import DISCLOSED
 from .lead import Deal, Lead
 from .rounds import Request, question
 
-_PROBED_PERIODS = 12
-
 
 def introduce(lead: Lead, deal: Deal) -> None:
     """Ask those of whom this lead knows nothing under their present plan."""
@@ -27,7 +25,7 @@ def introduce(lead: Lead, deal: Deal) -> None:
 
 
 def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
-    """How far can it be pushed, by dear or cheap times, and by dear single periods?"""
+    """How far can it be pushed, by dear or cheap times?"""
     if name not in lead.feeders:  # a peer's prices say little unless its exchange is held
         weights = lead.typical_price(deal.prices) / lead.rounds.sizes
         return [lead.at_prices(name, deal, stiffness * weights) for stiffness in (1, 10, 100)]
@@ -36,10 +34,6 @@ def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
     power = boundary.is_power[entries]
     raised = boundary.signs(name) * np.maximum(np.abs(paid), lead.typical_price(deal.prices) / 4)
     prices = [paid, *(np.where(power, raised * factor, paid) for factor in (0, 0.5, 2, 4, 16, 256))]
-    by_payment = np.argsort(-np.abs(paid * deal.targets[entries]), kind="stable")
-    for entry in by_payment[power[by_payment]][:_PROBED_PERIODS]:
-        alone = np.arange(len(paid)) == entry
-        prices += [np.where(alone, raised * factor, paid) for factor in (3, 64)]
     return [question(deal.targets[entries], np.clip(p, -highest, highest)) for p in prices]
 
 
