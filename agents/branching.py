@@ -76,7 +76,8 @@ class Tree:
             here = np.arange(len(lower)) == column
             children = (lower, np.where(here, below, upper)), (np.where(here, below + 1, lower), upper)
             for way in np.argsort(-expected[:, column]).tolist():
-                nodes.append((*children[way], found.objective, way, column, steps[way, column]))
+                least, most = children[way]
+                nodes.append((least, most, found.objective, way, column, steps[way, column]))
         self.finished = True
 
     def _keep(self, found: Relaxation | None) -> None:

@@ -126,19 +126,19 @@ def _read_network(
     try:
         if "\0" in settings.network or not path.resolve().is_relative_to(origins.folder.resolve()):
             raise InputError("the file must lie inside the operator's folder")
-        if not path.is_file():
+        if not path.exists():
             raise InputError("no such file in the operator's folder")
-        from .matpower import read_case
+        from .importers import read_network
 
-        case = read_case(path)
+        case = read_network(path)
     except (InputError, OSError) as error:
         faults.add(f"{origins.folder / SETTINGS_FILE}, network = {settings.network!r}", str(error))
         origins.damaged.add(SETTINGS_FILE)
         return ()
     if role == "dso":
         case = case.fed_at(set(settings.interfaces.values()))
-    for table in ("buses", "lines", "generators", "loads"):
-        for row in getattr(case, table):
+    for table in TABLES:
+        for row in getattr(case, table, ()):
             origins.record(row, f"{path}, {type(row).__name__.lower()} {row.name!r}")
             rows[table].append(row)
     return case.notes

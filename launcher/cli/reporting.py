@@ -1,0 +1,5 @@
+"""The commands that show a plan."""
+
+from typer import Typer
+
+app = Typer()
