@@ -8,6 +8,7 @@ from .faults import Faults, suggestion
 from .files import read_sheet, read_toml
 from .grid import DEFAULT_PHYSICS, SETTINGS_FILE, Grid, Settings
 from .grid_checks import Origins, check_grid
+from .network_file import read_network_file
 from .profiles import PROFILES_FILE, parse_profiles
 from .records import parse_record, parse_rows
 from .study import FORMAT, STUDY_FILE, Study
@@ -48,7 +49,9 @@ def read_grid(folder: Path, study: Study, operator: str) -> Grid:
     settings = None if values is None else parse_record(Settings, values, path, faults)
 
     rows: dict[str, list[Any]] = {table: [] for table in TABLES}
-    notes = _read_network(settings, role, rows, origins, faults) if settings is not None else ()
+    notes, network_profiles = (
+        ((), {}) if settings is None else read_network_file(study, settings, role, rows, origins, faults)
+    )
     for table in TABLES:
         if f"{table}.csv" in present:
             rows[table] += _read_table(table, origins, faults)
@@ -72,7 +75,7 @@ def read_grid(folder: Path, study: Study, operator: str) -> Grid:
         name=operator,
         physics=settings.physics or DEFAULT_PHYSICS[role],
         settings=settings,
-        profiles=profiles,
+        profiles=network_profiles | profiles,
         notes=notes,
         **tables,
     )
@@ -114,34 +117,6 @@ def _list_files(origins: Origins, faults: Faults) -> list[str]:
             faults.add(origins.folder / name, f"tables are read only as CSV; save it as {table}")
             origins.damaged.add(table)
     return names
-
-
-def _read_network(
-    settings: Settings, role: str, rows: dict[str, list[Any]], origins: Origins, faults: Faults
-) -> tuple[str, ...]:
-    """Add the network file's rows to `rows`, and return the notes of its reader."""
-    if settings.network is None:
-        return ()
-    path = origins.folder / settings.network
-    try:
-        if "\0" in settings.network or not path.resolve().is_relative_to(origins.folder.resolve()):
-            raise InputError("the file must lie inside the operator's folder")
-        if not path.exists():
-            raise InputError("no such file in the operator's folder")
-        from .importers import read_network
-
-        case = read_network(path)
-    except (InputError, OSError) as error:
-        faults.add(f"{origins.folder / SETTINGS_FILE}, network = {settings.network!r}", str(error))
-        origins.damaged.add(SETTINGS_FILE)
-        return ()
-    if role == "dso":
-        case = case.fed_at(set(settings.interfaces.values()))
-    for table in TABLES:
-        for row in getattr(case, table, ()):
-            origins.record(row, f"{path}, {type(row).__name__.lower()} {row.name!r}")
-            rows[table].append(row)
-    return case.notes
 
 
 def _read_table(table: str, origins: Origins, faults: Faults) -> list[Any]:

@@ -1,9 +1,11 @@
-"""A MATPOWER case in a study's terms."""
+"""A network file's content, in a study's terms."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from ..tables import Bus, Generator, Line, Load
+from ..network import Capacitor, Transformer
+from ..study import Day
+from ..tables import Bus, Generator, Line, Load, Storage
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,13 @@ class Case:
     slack_buses: tuple[str, ...]
     notes: tuple[str, ...]
     """What the reader changed or left out."""
+    transformers: tuple[Transformer, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    capacitors: tuple[Capacitor, ...] = ()
+    days: tuple[Day, ...] = ()
+    """The file's own calendar, if it has time series."""
+    profiles: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Over the periods of `days`."""
 
     def fed_at(self, buses: Collection[str]) -> "Case":
         """The feeder with interfaces at `buses` in place of its own stand-ins for the grid above."""

@@ -1,0 +1,38 @@
+"""The file that `network` names in `operator.toml`."""
+
+from typing import Any
+
+from .errors import InputError
+from .faults import Faults
+from .grid import SETTINGS_FILE, Settings
+from .grid_checks import Origins
+from .study import Study
+from .tables import TABLES
+
+
+def read_network_file(
+    study: Study, settings: Settings, role: str, rows: dict[str, list[Any]], origins: Origins, faults: Faults
+) -> tuple[tuple[str, ...], dict[str, tuple[float, ...]]]:
+    """Add the file's rows to `rows`, and return its reader's notes and its profiles."""
+    if settings.network is None:
+        return (), {}
+    path = origins.folder / settings.network
+    try:
+        if "\0" in settings.network or not path.resolve().is_relative_to(origins.folder.resolve()):
+            raise InputError("the file must lie inside the operator's folder")
+        if not path.exists():
+            raise InputError("no such file in the operator's folder")
+        from .importers import read_network
+
+        case = read_network(path)
+    except (InputError, OSError) as error:
+        faults.add(f"{origins.folder / SETTINGS_FILE}, network = {settings.network!r}", str(error))
+        origins.damaged.add(SETTINGS_FILE)
+        return (), {}
+    if role == "dso":
+        case = case.fed_at(set(settings.interfaces.values()))
+    for table in TABLES:
+        for row in getattr(case, table, ()):
+            origins.record(row, f"{path}, {type(row).__name__.lower()} {row.name!r}")
+            rows[table].append(row)
+    return case.notes, dict(case.profiles)
