@@ -1,0 +1,103 @@
+"""The schema of an operator's `ac.json`: what an AC power flow made of its plan."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ...cases.errors import InputError
+from ...protocol.files import write_atomically
+
+AC_FILE = "ac.json"
+
+Kind = Literal["overload", "undervoltage", "overvoltage", "reactive", "exchange"]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Violation(_Part):
+    """One limit, in the period that breaks it most."""
+
+    kind: Kind
+    name: str
+    """The line that is overloaded, the interface of an `exchange`, and otherwise the bus."""
+    value: float
+    limit: float
+    unit: Literal["MVA", "p.u.", "Mvar", "MW"]
+    year: int
+    day: str
+    period: int
+    periods: int
+    """In how many periods it is broken."""
+
+
+class ModelError(_Part):
+    """The furthest that the plan lies from the power flow. `None` is what the physics does not model."""
+
+    flow_mw: float | None = None
+    flow_mvar: float | None = None
+    v_pu: float | None = None
+    loss_kw: float | None = None
+    exchange_mw: float | None = None
+    exchange_mvar: float | None = None
+
+
+class Figures(_Part):
+    """The extremes of one period, or of all. They cover only power flows that converged."""
+
+    converged: bool
+    v_min_pu: float | None = None
+    v_min_bus: str | None = None
+    v_max_pu: float | None = None
+    v_max_bus: str | None = None
+    max_loading: float | None = None
+    """1 is the rating."""
+    max_loading_line: str | None = None
+    error: ModelError = ModelError()
+
+
+class PeriodCheck(Figures):
+    year: int
+    day: str
+    period: int
+    loss_kw: float | None = None
+    planned_loss_kw: float | None = None
+    violations: int = 0
+
+
+class AcCheck(Figures):
+    format: Literal[1] = 1
+    study: str
+    operator: str
+    run: str
+    """That of the `result.json` whose plan was checked."""
+    physics: str
+    passed: bool
+    """Every period converged, and no limit is broken."""
+    peak_loss_kw: float | None = None
+    violations: tuple[Violation, ...] = ()
+    """By kind, the worst first."""
+    notes: tuple[str, ...] = ()
+    """What the power flow had to assume, and what it left out."""
+    periods: tuple[PeriodCheck, ...] = ()
+
+
+def read_ac_check(folder: Path) -> AcCheck | None:
+    """The check in an operator's result folder, or `None` if its plan has not been verified."""
+    path = folder / AC_FILE
+    try:
+        return AcCheck.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"{part}: " for part in first["loc"])
+        raise InputError(f"{path}: not an AC check: {place}{first['msg']}") from None
+
+
+def write_ac_check(folder: Path, check: AcCheck) -> None:
+    write_atomically(folder / AC_FILE, [check.model_dump_json(indent=2).encode(), b"\n"])
