@@ -49,11 +49,25 @@ class RobustSettings(Record):
     load_budget: float | None = key(
         "How many loads may deviate in full in one period.", None, blank="all", ge=0
     )
+    load_horizon_budget: float | None = key(
+        "The same count, summed over every period of every stage.", None, blank="all", ge=0
+    )
+    load_max_periods: int | None = key(
+        "In how many of all those periods any one load may deviate.", None, blank="all", ge=0
+    )
     loads_together: bool = key("Whether all loads deviate in step, and so count as one.", False)
     renewable_deviation: float = key(
         "The same share for what a `renewable` generator can make.", 0.0, ge=0, le=1
     )
-    renewable_budget: float | None = key("The same count for those generators: Γ.", None, blank="all", ge=0)
+    renewable_budget: float | None = key(
+        "How many of those generators may deviate in full in one period.", None, blank="all", ge=0
+    )
+    renewable_horizon_budget: float | None = key(
+        "The same count, summed over every period of every stage: Nikoobakht's Γ.", None, blank="all", ge=0
+    )
+    renewable_max_periods: int | None = key(
+        "In how many of all those periods any one such generator may deviate.", None, blank="all", ge=0
+    )
 
 
 class ReliabilitySettings(Record):

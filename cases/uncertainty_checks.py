@@ -39,8 +39,13 @@ def _of_worst_cases(grid: Grid) -> Iterator[Finding]:
     else:
         yield from _idle(grid, ("max_outages",), "without security = 'n-k'")
     for kind in ("load", "renewable"):
+        names = f"{kind}_budget", f"{kind}_horizon_budget", f"{kind}_max_periods"
         if not getattr(settings, f"{kind}_deviation"):
-            yield from _idle(grid, (f"{kind}_budget",), f"without {kind}_deviation")
+            yield from _idle(grid, names, f"without {kind}_deviation")
+        given = [name for name in names if getattr(settings, name) is not None]
+        for name in (name for name in given if getattr(settings, name) % 1 and len(given) > 1):
+            others = " and ".join(other for other in given if other != name)
+            yield None, f"{name} must be a whole number beside {others}, or the worst case could be missed"
     if not settings.load_deviation:
         yield from _idle(grid, ("loads_together",), "without load_deviation")
     if not renewables:

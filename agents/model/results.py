@@ -23,13 +23,22 @@ class Results:
     tables: dict[str, Table]
 
 
-def read_results(site: Site, duals: Duals) -> Results:
-    years = site.horizon.years
+def true_costs(site: Site) -> dict[tuple[str, int], float]:
+    """By kind and stage, in the solution that the model holds. What is absent is 0."""
     costs = defaultdict(float, {key: sum(map(value, terms)) for key, terms in site.costs.items()})
-    model_cost = sum(costs.values())
     for correction in site.corrections:
         for kind, stage, amount in correction():
             costs[kind, stage] += amount
+    return costs
+
+
+def read_results(site: Site, duals: Duals) -> Results:
+    years = site.horizon.years
+    model_cost = sum(sum(map(value, terms)) for terms in site.costs.values())
+    moved = [change for finish in site.finishers for change in finish()]
+    costs = true_costs(site)
+    for kind, stage, amount in moved:
+        costs[kind, stage] += amount
 
     built, plan = _read_plan(site)
     tables = {

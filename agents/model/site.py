@@ -88,6 +88,8 @@ class Site:
         """By period, the kind of each cost of operation and its amount per hour."""
         self.corrections: list[Callable[[], Iterable[tuple[str, int, float]]]] = []
         """Where a cost is approximated from below: the kind, the stage, and what the solution really adds."""
+        self.finishers: list[Callable[[], Iterable[tuple[str, int, float]]]] = []
+        """Each may change the solution before it is read, and returns what keeps the total cost the same."""
         self.separators: list[Callable[[ColumnsOf], Separator]] = []
         self.families: list[Callable[[ColumnsOf], Family]] = []
         self.budget = Budget()
@@ -96,6 +98,8 @@ class Site:
         """Copies of the operation that lie within this site's block."""
         self.lost: frozenset[str] = frozenset()
         """In a copy after an outage, the lines and generators that have failed."""
+        self.is_worst_case = False
+        """Whether this is the copy for worst cases. The costs of an outage's copy count for nothing."""
         self.reports: list[Report] = []
         self.slacks: list[tuple[str, int, Any]] = []
         """What may fail, in which period, and the variable that says by how many MW."""

@@ -14,11 +14,9 @@ def add_surplus(site: Site, base: Site) -> None:
     if site is base:
         _charge_worst_outage(site, price)
         return
-    # The copy of the worst cases is the one with moves. The costs of any other copy count for nothing.
-    is_costed = site.block.component("move") is not None
     worst_mw = base.block.outage_surplus_mw
     units = [unit for unit in site.grid.generators if unit.may_have_surplus(settings.redispatch_share)]
-    if not units or not (is_costed or len(worst_mw)):
+    if not units or not (site.is_worst_case or len(worst_mw)):
         return
     surplus_mw = site.variable("surplus_mw", (unit.name for unit in units), lower=0)
     rows = site.constraints("surplus_limits")
@@ -29,7 +27,7 @@ def add_surplus(site: Site, base: Site) -> None:
             rows.add(dumped <= output)
             site.active.add(unit.bus, t, -dumped, -output.lb, 0.0)
         total_mw = quicksum(surplus_mw[unit.name, t] for unit in units)
-        if is_costed:
+        if site.is_worst_case:
             site.charge("curtailment", t, price * total_mw)
         else:
             rows.add(total_mw <= worst_mw["worst", t])

@@ -26,6 +26,7 @@ class Deviating:
         self._base, self._moves = base, moves
         self._fallible = [move.asset for move in moves.all if move.kind == "outage"]
         copy = self.copy = open_copy(base, ConcreteModel(), self._widest_grid())
+        copy.is_worst_case = True
         self.made = copy.variable("move", range(len(moves.all)))
         self._products = copy.variable(
             "moved_units", (n for n, m in enumerate(moves.all) if m.kind != "load"), 0

@@ -1,7 +1,8 @@
 """A copy of the operation as an LP of its own, which finds the pieces that a solution breaks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,26 @@ class Recourse:
         chosen = set(map(id, variables))
         return np.array([id(variable) in chosen for variable in self.borrowed], dtype=bool)
 
+    def first_stage(self) -> list[Any]:
+        """The base's variables that limit what the copy can do, and not only what it may cost."""
+        rows = self.program.rows
+        ceilings = rows.row[np.isin(rows.column, self.excesses[COST])]
+        held = np.isin(self.parameters, rows.column[~np.isin(rows.row, ceilings)])
+        return list(compress(self.borrowed, held))
+
+    def least(self, variables: Sequence[Any], given: Floats) -> Floats:
+        """By period, the least sum of some of the copy's own variables that keeps its ceilings."""
+        columns = self.columns_of(variables)
+        self._solver.set_bounds(self.parameters, given, given)
+        self._solver.set_costs(columns, 1 / _FAILURE_WEIGHT)
+        try:
+            values = self._solver.solve().values[columns]
+        except Infeasible:
+            return np.full(len(self.pieces), np.inf)
+        finally:
+            self._solver.set_costs(columns, 0.0)
+        return np.bincount(self._period[columns], values, len(self.pieces)).astype(float)
+
     def part(self, t: int) -> tuple[Indices, Indices]:
         """A period's own columns, and its rows."""
         return np.flatnonzero(self._period == t), np.flatnonzero(self._row_periods(self.program.rows) == t)
@@ -120,14 +141,19 @@ class Recourse:
         """Those that were handed out."""
         return [case for period, case in self._opened if period == t]
 
-    def piece(self, t: int, case: Case = ()) -> Piece:
-        """The period's rows at first, and after that the cuts that its curves have gained."""
+    def piece(self, t: int, case: Case = (), instead: Mapping[int, int] | None = None) -> Piece:
+        """The period's rows at first, and after that the cuts that its curves have gained.
+
+        `instead` gives the base's columns that it holds in place of those that the copy borrowed.
+        """
         earlier = self._opened.get((t, case))
         rows = stacked(*([] if earlier else [self.program.rows]), *self._new_cuts(t, case))
         rows = picked(rows, np.flatnonzero(self._row_periods(rows) == t))
         own = np.flatnonzero(self._period == t)
         place = np.zeros(len(self._period), dtype=np.intp)
         place[own], place[self.parameters] = -1 - np.arange(len(own)), self.in_base
+        for borrowed, other in (instead or {}).items():
+            place[place == borrowed] = other
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         upper[self.excesses] = 0.0
         lower[self.moves[:, t]] = upper[self.moves[:, t]] = self._made(case)

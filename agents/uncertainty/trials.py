@@ -7,7 +7,7 @@ import numpy as np
 from ..duality import picked
 from ..program import Floats, Indices, Program
 from ..solver import Budget, Infeasible, Solver
-from .recourse import TOLERANCE_MW, Case, Recourse
+from .recourse import FAILURE, TOLERANCE_MW, Case, Recourse
 from .rerouting import Rerouting
 
 
@@ -26,7 +26,9 @@ class Trials:
         program = Program(whole.cost[kept], whole.lower[kept], whole.upper[kept], whole.integer[kept], rows)
         self._solver = Solver(program, 1.0, Budget())
         self.worst: Case | None = None
-        self._most_mw = 0.0
+        self.most_mw = 0.0
+        self.fails = False
+        """Whether any case exceeded more than its cost."""
 
     def place(self, columns: Indices) -> Indices:
         """Where the copy's columns are in this LP."""
@@ -34,7 +36,7 @@ class Trials:
 
     def start(self, given: Floats) -> None:
         self._solver.set_bounds(self._parameters, given, given)
-        self.worst, self._most_mw = None, 0.0
+        self.worst, self.most_mw, self.fails = None, 0.0, False
 
     def solve(self, case: Case) -> Floats | None:
         """The operation that exceeds the ceilings least in this case, if there is any."""
@@ -44,10 +46,11 @@ class Trials:
         try:
             values = self._solver.solve().values
         except Infeasible:
-            self.worst, self._most_mw = case, np.inf
+            self.worst, self.most_mw, self.fails = case, np.inf, True
             return None
-        if (mw := values[self._excess].sum()) > self._most_mw + TOLERANCE_MW:
-            self.worst, self._most_mw = case, mw
+        self.fails |= bool(values[self._excess[FAILURE]] > TOLERANCE_MW)
+        if (mw := values[self._excess].sum()) > self.most_mw + TOLERANCE_MW:
+            self.worst, self.most_mw = case, mw
         return values
 
     def cover(

@@ -1,5 +1,6 @@
 """Chooses how to find each period's worst case, from how many cases there are and what the copy holds."""
 
+from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 
@@ -10,7 +11,7 @@ from ..model.site import ColumnsOf, Site
 from ..program import Floats
 from .adversary import Adversary
 from .moves import Moves
-from .recourse import TOLERANCE_MW, Case, Recourse
+from .recourse import FAILURE, TOLERANCE_MW, Case, Recourse
 from .rerouting import Rerouting, can_reroute
 from .trials import Trials
 
@@ -22,8 +23,19 @@ _MOST_FACTORS = 3_000_000
 _NOISE = 1e-10
 
 
+@dataclass(frozen=True)
+class Breach:
+    case: Case
+    mw: float
+    """By how much it exceeds the ceilings. If the search tries all cases, none does so by more."""
+    fails: bool
+    """Whether it or another case exceeds more than its cost."""
+
+
 class CurvedSearch:
     """Curves are cut on demand, and so have no dual that is known in advance. Every case is tried."""
+
+    tries_all = True
 
     def __init__(self, base: Site, moves: Moves, test: Recourse) -> None:
         self._test, self._cases = test, list(islice(moves.cases(), _MOST_WITH_CURVES + 1))
@@ -35,16 +47,19 @@ class CurvedSearch:
             )
         self._asked: tuple[Floats, list[Floats]] | None = None
 
-    def worst(self, t: int, values: Floats) -> Case | None:
+    def worst(self, t: int, values: Floats) -> Breach | None:
         """The case that a solution of the base breaks most, of those that have rows to hand out."""
         test = self._test
         given = test.within_bounds(values[test.in_base])
         if self._asked is None or not np.array_equal(given, self._asked[0]):
             trials = ([case] * len(test.pieces) for case in self._cases)
-            self._asked = given, [test.excess(given, given, cases).sum(axis=0) for cases in trials]
+            self._asked = given, [test.excess(given, given, cases) for cases in trials]
         tried = zip(self._asked[1], self._cases, strict=True)
-        broken = [(mw[t], case) for mw, case in tried if mw[t] > TOLERANCE_MW and test.has_news(t, case)]
-        return max(broken)[1] if broken else None
+        broken = {c: mw[:, t] for mw, c in tried if mw[:, t].sum() > TOLERANCE_MW and test.has_news(t, c)}
+        if not broken:
+            return None
+        most_mw, case = max((float(mw.sum()), case) for case, mw in broken.items())
+        return Breach(case, most_mw, any(mw[FAILURE] > TOLERANCE_MW for mw in broken.values()))
 
 
 class LinearSearch:
@@ -67,7 +82,11 @@ class LinearSearch:
                 return
         self._cases = list(islice(moves.cases(), MOST_TRIED + 1))
 
-    def worst(self, t: int, values: Floats) -> Case | None:
+    @property
+    def tries_all(self) -> bool:
+        return len(self._cases) <= MOST_TRIED
+
+    def worst(self, t: int, values: Floats) -> Breach | None:
         """A new case that a solution of the base breaks. There is none only if it breaks none."""
         test, trials = self._test, self._trials[t]
         given = test.within_bounds(values[test.in_base])[trials.is_given]
@@ -76,7 +95,8 @@ class LinearSearch:
             trials.start(given)
             self._search(t, values)
             self._last[t] = given
-        return self._news(t)
+        case = self._news(t)
+        return None if case is None else Breach(case, trials.most_mw, trials.fails)
 
     def _news(self, t: int) -> Case | None:
         case = self._trials[t].worst
@@ -88,7 +108,7 @@ class LinearSearch:
             statuses = self._rerouting.statuses(t, values)
             for rest in self._cases:
                 trials.cover(rest, self._outages, self._rerouting, statuses, self._flows[t])
-        elif len(self._cases) <= MOST_TRIED:
+        elif self.tries_all:
             for case in self._cases:
                 trials.solve(case)
         else:  # what is worst in one period is often bad in another, and far quicker to try

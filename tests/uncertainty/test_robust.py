@@ -87,6 +87,24 @@ def test_the_result_names_the_worst_case_and_shows_the_forecast():
     assert solved.column("dispatch", "p_mw")["gen-a"] == approx(4)
 
 
+@pytest.mark.parametrize("method", ["central", "atc"])
+def test_the_forecast_is_the_cheapest_though_spilling_would_save_reactive_losses(method):
+    # The line is a pure reactance. The forecast needs 20 - 16 MW at 20, and the worst case 8 MW more.
+    both_ways = {"q_min_mvar": -9, "q_max_mvar": 9}
+    rows = generator("a", 16, name="farm", renewable=True, **both_ways), line("a", "b", 0.5, limit_mva=30)
+    rows += generator("b", 30, 20, **both_ways), load("b", 20)
+    keys = {"physics": "linear-ac", "reactive_loss_cost_per_mvarh": 1, "renewable_deviation": 0.5}
+    tso = grid("tso", *rows, **keys)
+    outcomes = Solved(tso).outcomes if method == "central" else run_threads(*study_of(tso), method=method)
+    tables = outcomes["tso"].tables
+    assert {row[3]: row[5] for row in tables["dispatch"].rows} == approx({"farm": 16, "gen-b": 4})
+    costs = {kind: cost for _, kind, cost in tables["costs"].rows}
+    assert costs["generation"] == approx(80)
+    assert 160 - costs["reactive losses"] <= costs["worst case"] <= 160
+    assert sum(costs.values()) == approx(outcomes["tso"].cost)
+    assert tables["worst_cases"].rows[0][4:] == ("farm:-1", approx(160), "true")
+
+
 def test_quadratic_costs():
     assert Solved(windy(thermal={"cost_per_mw2h": 1}, renewable_budget=1)).cost == approx(
         20 * 9 + 81, rel=1e-6
