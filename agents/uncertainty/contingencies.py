@@ -39,7 +39,7 @@ def add_contingencies(site: Site, network: Network) -> None:
     if outages := _outages(site):
         contingencies = _Contingencies(site, network, outages)
         site.families.append(contingencies.family)
-        columns = "outage", "shed_mw", "price_per_mwh", "needs"
+        columns = "outage", "shed_mw", "price_per_mwh", "needs", "surplus_mw"
         site.reports.append(Report("outages", columns, contingencies.binding))
 
 
@@ -73,7 +73,7 @@ class _Contingencies:
         self._copies = [self._build(network, outage) for outage in outages]
         self._network = network
         self._tests: list[Recourse] = []
-        self._read: list[tuple[Floats, dict[str, Flags]]] = []
+        self._read: list[tuple[Floats, Floats, dict[str, Flags]]] = []
 
     def _build(self, network: Network, outage: Outage) -> Aftermath:
         after = build_aftermath(self._site, network, [outage.lost] if outage.lost else [], outage.state)
@@ -124,19 +124,21 @@ class _Contingencies:
         return "help to meet a peer's outage" if lost is None else f"withstand the loss of {lost!r}"
 
     def binding(self, t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
-        """The outages that shed load, hold back a schedule, or need something that was built."""
+        """The outages that shed load, dump output, hold back a schedule, or need something built."""
         site = self._site
         if t == 0:
             self._read = list(self._examine())
-        for outage, test, (shed_mw, needs) in zip(self._outages, self._tests, self._read, strict=True):
+        for outage, test, (shed, surplus, needs) in zip(self._outages, self._tests, self._read, strict=True):
+            shed_mw, surplus_mw = float(shed[t]), float(surplus[t])
             price = sum(map(dual, test.pieces[t])) / site.horizon.periods[t].weight
             price *= price > _LEAST_PRICE * site.boundary.terms.price_per_mwh
             needed = " ".join(name for name, periods in needs.items() if periods[t])
-            if price or needed or shed_mw[t] > TOLERANCE_MW:
-                yield outage.lost or f"shared outage {outage.state}", float(shed_mw[t]), float(price), needed
+            if price or needed or max(shed_mw, surplus_mw) > TOLERANCE_MW:
+                name = outage.lost or f"shared outage {outage.state}"
+                yield name, shed_mw, float(price), needed, surplus_mw
 
-    def _examine(self) -> Iterator[tuple[Floats, dict[str, Flags]]]:
-        """For each outage, the least that it sheds, and the candidates that it alone needs."""
+    def _examine(self) -> Iterator[tuple[Floats, Floats, dict[str, Flags]]]:
+        """For each outage, the least that it sheds and dumps, and the candidates that it alone needs."""
         site, stages = self._site, range(len(self._site.horizon.years))
         built = {
             row.name: units
@@ -152,8 +154,11 @@ class _Contingencies:
             given = test.solved()
             given[test.among(list(self._worst_mw.values()))] = 0
             shed_mw = test.excess(given, given)[COST] if len(self._worst_mw) else np.zeros(self._periods)
+            dumped, surplus_mw = after.copy.block.component("surplus_mw"), np.zeros(self._periods)
+            if dumped is not None:
+                surplus_mw = test.least(list(dumped.values()), test.solved())
             needs = self._needs(after, test, built)
-            yield shed_mw, {name: periods & ~anyway[name] for name, periods in needs.items()}
+            yield shed_mw, surplus_mw, {name: periods & ~anyway[name] for name, periods in needs.items()}
 
     def _needs(self, after: Aftermath, test: Recourse, built: dict[str, list[Any]]) -> dict[str, Flags]:
         """By candidate and period, whether the copy fails without it, at the agreed power exchange."""

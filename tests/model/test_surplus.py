@@ -35,6 +35,14 @@ def test_only_the_worst_outage_is_paid_for(security, cost):
     assert Solved(own).cost == approx(cost)
 
 
+def test_every_outage_that_dumps_is_listed():
+    # The loss of c's line is not the worst, and so has no price.
+    rows = [generator(at, 50, 10, p_min_mw=mw) for at, mw in zip("abc", (5, 0, 3), strict=True)]
+    lines = line("a", "b", name="ab"), line("c", "b", name="cb")
+    solved = Solved(grid("own", *rows, *lines, load("b", 20), security="n-1", **PRICED))
+    assert solved.column("outages", "surplus_mw") == approx({"ab": 5, "cb": 3})
+
+
 @pytest.mark.parametrize(("price", "cost"), [(7, 200 + 16 * 7), (25, 4 * 10 + 16 * 30)])
 def test_a_slow_unit_dumps_or_holds_back(price, cost):
     # It can fall by 4 MW. Each MW above that saves 20, and would be dumped.
