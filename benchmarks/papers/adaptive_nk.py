@@ -15,8 +15,8 @@ STUDIES: dict[str, tuple[str, dict[str, object]]] = {STUDY: ("penalty", {})}
 _KS = (0, 1, 2)
 _DSOS = ("dso-1", "dso-2", "dso-3")
 _TSO = "tso/operator.toml"
-_FARM_BUDGETS = (0, 1.5)
-"""The paper's 0 and 240 of each farm's 480 hours, as a count of the three farms. As bundled it is all."""
+_FARM_PERIODS = (0, 1)
+"""The paper's 0 and 240 of each farm's 480 hours, as a count of the two periods. As bundled it is all."""
 _PENALTIES = (500, 1000, 1200, 1600)
 """Per MWh: four of the paper's eight."""
 _SAME = 1e-5
@@ -111,7 +111,7 @@ def _of_feeders(alone: Sequence[Run], pooled: Sequence[Run]) -> Iterator[Finding
 
 
 def _of_budgets(lab: Lab, full: Run) -> Finding:
-    runs = [lab.run(STUDY, "central", with_keys(_TSO, renewable_budget=farms)) for farms in _FARM_BUDGETS]
+    runs = [lab.run(STUDY, "central", with_keys(_TSO, renewable_max_periods=n)) for n in _FARM_PERIODS]
     costs = [run.cost_of("tso") for run in (*runs, full)]
     return Finding(
         "The TSO's cost rises with a renewable budget of none, half and all",

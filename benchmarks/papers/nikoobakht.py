@@ -11,7 +11,7 @@ STUDIES: dict[str, tuple[str, dict]] = {STUDY: ("atc", {"form": "nested", "round
 """Each round of the nested form solves both MILPs, so it is cut short and its latest plans are cleared."""
 
 GAMMAS = (0, 25, 50)
-_PAPER_PERIODS = 50
+_PERIODS, _PAPER_PERIODS = 4, 50
 _BUNDLED_GAMMA = 25
 _SCENARIOS_KEPT = (3, 6, 10)
 _SAME = 1e-3
@@ -27,8 +27,8 @@ def findings(lab: Lab) -> Iterator[Finding]:
 
 
 def _at(lab: Lab, method: str, gamma: int) -> Run:
-    """The paper's Γ is spread evenly over its periods."""
-    edit = with_keys("tso/operator.toml", renewable_budget=gamma / _PAPER_PERIODS)
+    """The wind may fail in the same share of the periods as in the paper."""
+    edit = with_keys("tso/operator.toml", renewable_horizon_budget=gamma * _PERIODS / _PAPER_PERIODS)
     return lab.run(STUDY, method, *([] if gamma == _BUNDLED_GAMMA else [edit]))
 
 
@@ -89,7 +89,7 @@ def _of_coordination(alone: list[Run], together: list[Run]) -> Iterator[Finding]
         f"In {sum(built)} of {len(built)} plans",
         all(built),
         "The line pays only while the wind exceeds the 65 MVA of line 9-11. With the assumed blocks that "
-        "is for 760 hours a year at Γ = 0, and never in the worst case at Γ = 25 or 50.",
+        "is for 760 hours a year at most, and never in the worst case at Γ = 50.",
     )
 
 
@@ -117,7 +117,7 @@ def _of_the_method(lab: Lab) -> Iterator[Finding]:
 
 def _of_scenarios(lab: Lab) -> Finding:
     """At Γ = 0, where the TSO's model is smallest."""
-    calm = with_keys("tso/operator.toml", renewable_budget=0.0)
+    calm = with_keys("tso/operator.toml", renewable_horizon_budget=0.0)
     spent = [
         _invested(lab.run(STUDY, "central", calm, *edits), "dso")
         for edits in ([], *([with_keys("dso/operator.toml", scenarios_kept=n)] for n in _SCENARIOS_KEPT[1:]))

@@ -25,6 +25,8 @@ def test_the_grids_have_their_published_sizes(name):
     assert (len(dso.buses), len(existing(dso.lines)), len(dso.loads)) == (33, 31, 32)
     assert [(unit.bus, unit.p_max_mw) for unit in tso.generators if unit.renewable] == [("11", 115)]
     assert len(existing(tso.generators)) == 6 + 1
+    assert tso.settings.renewable_horizon_budget / (len(study.stages) * len(study.days)) == 25 / 50
+    assert {line.angle_max_deg for line in tso.lines + dso.lines} == {10}
     assert sum(stage.years for stage in study.stages) == 10
     growth = 1.05 ** (study.stages[-1].year - 1)
     assert growth * sum(load.p_mw for load in tso.loads) == pytest.approx(310, abs=0.2)
