@@ -16,6 +16,8 @@ from papers.lab import Finding, Lab, Run
 PAPERS = ("nikoobakht", "liu", "moradi_sepahvand", "adaptive_nk", "mehrtash")
 PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
 MOST_DISTANCE = 0.002
+MOST_SECONDS = 600
+CERTIFIED_ROUNDS = 300
 _ROUNDING = 1e-6
 
 
@@ -31,7 +33,7 @@ def run_methods(lab: Lab, study: str, method: str, settings: dict[str, object]) 
         "`central`": lab.run(study, "central"),
         f"The paper's: {own}": lab.run(study, method, **settings),
         "`atc`": lab.run(study, "atc"),
-        "`certified`": lab.run(study, "certified"),
+        "`certified`": lab.run(study, "certified", round_limit=CERTIFIED_ROUNDS),
     }
 
 
@@ -47,10 +49,10 @@ def methods_table(study: str, runs: dict[str, Run]) -> str:
             f"{round(cost / pooled - 1, 6) + 0.0:.4%}" if cost is not None and pooled else "-",
             "-" if result.gap is None else f"{result.gap:.4%}",
             result.rounds,
-            f"{result.seconds:.0f}",
+            f"{run.cpu_seconds:.0f}",
         )
 
-    header = f"`{study}`", "Status", "Cost, millions", "Above `central`", "Proven gap", "Rounds", "Seconds"
+    header = f"`{study}`", "Status", "Cost, millions", "Above `central`", "Proven gap", "Rounds", "CPU, s"
     return table(header, (row(label, run) for label, run in runs.items()))
 
 
@@ -74,6 +76,8 @@ def faults(study: str, runs: dict[str, Run]) -> Iterator[str]:
     for label, run in runs.items():
         if run.result.status == "failed":
             yield f"{study}: {label} failed. {run.result.reason}"
+        if run.cpu_seconds > MOST_SECONDS:
+            yield f"{study}: {label} took over {MOST_SECONDS} s"
         if (run.result.lower_bound or 0.0) > pooled.total_cost * (1 + _ROUNDING):
             yield f"{study}: the bound of {label} is above the cost of central"
 

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+import resource
 import shutil
 import tempfile
 from collections.abc import Callable, Mapping
@@ -13,7 +14,9 @@ import tomlkit
 
 import gridpact
 
-TIME_LIMIT = 600.0
+TIME_LIMIT = 3600.0
+"""Only a guard. A run that it stopped would depend on the machine's load."""
+_CPU_FILE = "cpu-seconds.txt"
 
 Edit = Callable[[Path], None]
 """Changes a copy of a study's folder."""
@@ -42,6 +45,11 @@ class Run:
             raise LookupError(f"{self.folder}: no plan. {self.result.reason}")
         return self.result.total_cost
 
+    @property
+    def cpu_seconds(self) -> float:
+        """Of all its processes together, start-up included."""
+        return float((self.folder / _CPU_FILE).read_text(encoding="utf-8"))
+
     def cost_of(self, *operators: str) -> float:
         return sum(self.result.operators[name].cost or 0.0 for name in operators)
 
@@ -67,11 +75,15 @@ class Lab:
             for edit in edits:
                 edit(copy)
             folder = self.out / study / f"{method}-{_digest(copy, settings)}"
-            if not (folder / "result.json").exists() or gridpact.read_result(folder).status == "failed":
+            if not (folder / _CPU_FILE).exists() or gridpact.read_result(folder).status == "failed":
                 shutil.rmtree(folder, ignore_errors=True)
-                gridpact.run(copy, folder, method=method, settings={"time_limit": TIME_LIMIT, **settings})
-                run = gridpact.read_result(folder)
-                print(f"{folder}: {run.status}, cost {run.total_cost}, {run.seconds:.0f} s", flush=True)
+                before = _children_cpu_seconds()
+                run = gridpact.run(
+                    copy, folder, method=method, settings={"time_limit": TIME_LIMIT, **settings}
+                )
+                seconds = _children_cpu_seconds() - before
+                (folder / _CPU_FILE).write_text(f"{seconds:.1f}\n", encoding="utf-8")
+                print(f"{folder}: {run.status}, cost {run.total_cost}, {seconds:.0f} s of CPU", flush=True)
         return Run(gridpact.read_result(folder), folder)
 
 
@@ -102,6 +114,11 @@ def with_rows(file: str, change: Callable[[dict[str, str]], Mapping[str, object]
                 writer.writerows(rows)
 
     return edit
+
+
+def _children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def _matches(study: Path, pattern: str) -> list[Path]:

@@ -142,7 +142,7 @@ def _conic_ac(lab: Lab, central: Run) -> Iterator[Finding]:
     )
     investment = [_investment(central), _investment(ac)]
     yield Finding("The AC model invests less", "2.29 / 2.13 M$", _millions(*investment), _falls(investment))
-    ratio = ac.result.seconds / central.result.seconds
+    ratio = ac.cpu_seconds / central.cpu_seconds
     yield Finding("The AC model takes longer", "16.4 times", f"{ratio:.1f} times", ratio > 1)
 
 
