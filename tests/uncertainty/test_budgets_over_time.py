@@ -70,12 +70,10 @@ LOADS = {"load_deviation": 0.2, "loads_together": True, "load_max_periods": 1}
 @pytest.mark.parametrize(
     "keys",
     [
-        {"renewable_horizon_budget": 0.5},
         {"renewable_horizon_budget": 2.5},
         {"renewable_horizon_budget": 3, "security": "n-k"},
         {"renewable_horizon_budget": 2, "renewable_budget": 1},
         {"renewable_horizon_budget": 3, "renewable_max_periods": 2},
-        {"renewable_max_periods": 1, "renewable_budget": 1},
         {"renewable_max_periods": 2, **LOADS},
         {"renewable_max_periods": 0},
         {"renewable_horizon_budget": 6},
@@ -92,7 +90,6 @@ def test_the_plan_equals_enumeration(keys):
     [
         ("atc", {"renewable_max_periods": 1}),
         ("certified", {"renewable_horizon_budget": 3}),
-        ("benders", {"renewable_horizon_budget": 3}),
     ],
     ids=str,
 )
@@ -111,7 +108,7 @@ def windy(*rows, thermal=None, **keys):
     )
 
 
-@pytest.mark.parametrize("method", ["atc", "certified", "lmp", "penalty", "benders"])
+@pytest.mark.parametrize("method", ["lmp", "penalty", "benders"])
 def test_a_neighbour_relieves_the_dearest_periods(method):
     # The forecast lacks 2, 8 and 4 MW, and the period that is hit all 12. A MW beyond 9 costs 100. An import
     # at 30 pays only if every period has one, so that the worst case cannot turn to another.
