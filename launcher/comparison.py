@@ -151,7 +151,7 @@ def _differences(run: ComparedRun, reference: ComparedRun) -> tuple[PlanDifferen
     for operator, name in sorted(plans[0] | plans[1]):
         own, other = ({b.year: b.units or 1.0 for b in plan.get((operator, name), ())} for plan in plans)
         sized = any(b.units is not None for plan in plans for b in plan.get((operator, name), ()))
-        if not _same_growth(own, other):
+        if not same_growth(own, other):
             difference = PlanDifference(
                 operator=operator,
                 name=name,
@@ -164,6 +164,6 @@ def _differences(run: ComparedRun, reference: ComparedRun) -> tuple[PlanDifferen
     return tuple(differences)
 
 
-def _same_growth(one: dict[int, float], other: dict[int, float]) -> bool:
+def same_growth(one: dict[int, float], other: dict[int, float]) -> bool:
     margin = _SAME_SIZE * max(fsum(one.values()), fsum(other.values()))
     return all(abs(one.get(year, 0.0) - other.get(year, 0.0)) <= margin for year in one | other)

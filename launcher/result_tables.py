@@ -59,9 +59,10 @@ class Row(Mapping[str, str]):
 
 def read_table(folder: Path, result: OperatorResult, stem: str) -> list[Row]:
     """The rows of a table. One that `result` does not list has none, whatever lies in the folder."""
-    if stem not in result.tables:
-        return []
-    path = folder / f"{stem}.csv"
+    return read_rows(folder / f"{stem}.csv") if stem in result.tables else []
+
+
+def read_rows(path: Path) -> list[Row]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             header, *lines = list(csv.reader(file)) or [[]]
