@@ -1,5 +1,31 @@
 """The commands that show a plan."""
 
-from typer import Typer
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
 
 app = Typer()
+
+
+@app.command()
+def report(
+    out: Annotated[
+        Path, Argument(metavar="DIR", help="The results of a run, of some operators, or of a comparison.")
+    ],
+    isolated: Annotated[
+        Path | None, Option(metavar="DIR", help="An isolated run of the same study, to show the saving.")
+    ] = None,
+    run: Annotated[
+        str | None,
+        Option(metavar="LABEL", help="Which of a comparison's runs to show. Default: the best coordinated."),
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a report.html that gridpact did not write.")
+    ] = False,
+) -> None:
+    """Write DIR/report.html, one page that shows the plan and works offline."""
+    from ..report import writing
+    from ..view import say
+
+    say(f"The report is {writing.report(out, isolated=isolated, run=run, overwrite=overwrite)}")

@@ -1,0 +1,43 @@
+"""Puts the sections together as one HTML page.
+
+A section is a module with a `TITLE`, and the template of its name. Its `content(run)` gives the template's
+variables, or `None` to leave the section out.
+"""
+
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from ... import __version__
+from ..view import printable
+from . import ac, answer, convergence, costs, interfaces, methods, networks
+from .sources import POOLED, Run
+from .words import FILTERS
+
+SECTIONS = (answer, networks, interfaces, convergence, costs, ac, methods)
+
+
+def render(run: Run) -> str:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(FILTERS)
+    shared = {"run": run, "result": run.result, "pooled": run.result.method in POOLED}
+    sections = []
+    for section in SECTIONS:
+        if (content := section.content(run)) is not None:
+            name = section.__name__.rpartition(".")[2]
+            body = templates.get_template(f"{name}.html").render(shared | content)
+            sections.append((name, section.TITLE, Markup(body)))
+    return templates.get_template("page.html").render(shared, sections=sections, version=__version__)
+
+
+def _visible(value: object) -> object:
+    """Spell out control characters, such as one that would turn the rest of a sentence around."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value

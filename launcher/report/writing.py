@@ -1,0 +1,36 @@
+"""The `report` command."""
+
+import os
+from pathlib import Path
+
+from ...cases.errors import InputError
+from ...cases.extras import require
+from ...protocol.files import write_atomically
+
+REPORT = "report.html"
+_SIGNATURE = b'<meta name="generator" content="gridpact '
+
+
+def report(
+    out: str | os.PathLike[str],
+    *,
+    isolated: str | os.PathLike[str] | None = None,
+    run: str | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write `out/report.html` from the results in `out`, and return its path.
+
+    `isolated` is the folder of an isolated run of the same study. `run` chooses among a comparison's runs.
+    An earlier report is replaced, and any other file of that name only with `overwrite`.
+    """
+    for module in ("jinja2", "matplotlib"):
+        require(module, "report", "A report")
+    from .page import render
+    from .sources import read_run
+
+    found = read_run(Path(out), None if isolated is None else Path(isolated), run)
+    path = Path(out) / REPORT
+    if not overwrite and path.exists() and _SIGNATURE not in path.read_bytes()[:500]:
+        raise InputError(f"{path}: was not written by gridpact; pass --overwrite to replace it")
+    write_atomically(path, [render(found).encode()])
+    return path
