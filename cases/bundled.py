@@ -42,7 +42,15 @@ def locate_study(name_or_folder: str | Path) -> Path:
 
 def copy_bundled(name: str, out: Path) -> None:
     """Copy a bundled study into a new or empty folder."""
-    folder = bundled_folder(name)
+    _copy(bundled_folder(name), out)
+
+
+def copy_example(name: str, out: Path) -> None:
+    """Copy a folder of `examples` into a new or empty folder."""
+    _copy(_FOLDER.with_name("examples") / name, out)
+
+
+def _copy(folder: Path, out: Path) -> None:
     require_empty(out)
     try:
         # Contents only: the copy is for editing, and an installed package may be read-only.

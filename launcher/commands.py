@@ -1,14 +1,14 @@
 """The commands that need no more than a call or two into the other folders."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ..agents import keys
 from ..agents.agent_events import BadInput, Event, Finished, describe
 from ..agents.agent_options import DEFAULT_WAIT, AgentOptions
 from ..agents.results import OperatorResult
-from ..cases.bundled import bundled_studies, copy_bundled, locate_study
+from ..cases.bundled import bundled_studies, copy_bundled, copy_example, locate_study
 from ..cases.errors import InputError
 from .settings import merged
 
@@ -60,14 +60,63 @@ def run_agent(
     return last.result
 
 
-def split(case: StrPath, out: StrPath) -> dict[str, tuple[str, ...]]:
-    """Make a study of a MATPOWER file, with a TSO for each area. Returns each operator's notes."""
+def split(
+    case: StrPath,
+    out: StrPath,
+    *,
+    below_kv: float | None = None,
+    regions: int | None = None,
+    physics: str | None = None,
+    value_of_lost_load: float | None = None,
+) -> dict[str, tuple[str, ...]]:
+    """Make a study of a network file, cut by area, region or voltage. Returns each operator's notes."""
     from ..cases.split import split_case
-    from ..cases.writing import write_study
+    from ..cases.writing import require_empty, write_study
 
-    study, grids = split_case(Path(case))
+    require_empty(Path(out))
+    study, grids = split_case(
+        Path(case), below_kv=below_kv, regions=regions, physics=physics, value_of_lost_load=value_of_lost_load
+    )
     write_study(Path(out), study, grids)
     return {grid.name: grid.notes for grid in grids}
+
+
+def couple(
+    transmission: StrPath,
+    feeders: Sequence[str | Mapping[str, object]],
+    out: StrPath,
+    *,
+    tso: str = "tso",
+    load: str = "replace",
+    physics: str | None = None,
+    value_of_lost_load: float | None = None,
+    hours_per_year: float | None = None,
+) -> dict[str, tuple[str, ...]]:
+    """Make a study of a transmission file and feeder files. Returns each operator's notes.
+
+    A feeder is written as on the command line, or as a mapping of `file` and the same keys.
+    """
+    from ..cases.couple import couple_cases
+    from ..cases.writing import require_empty, write_study
+
+    require_empty(Path(out))
+    study, grids = couple_cases(
+        Path(transmission),
+        [feeders] if isinstance(feeders, str | Mapping) else feeders,
+        name=Path(out).resolve().name,
+        tso=tso,
+        load=load,
+        physics=physics,
+        value_of_lost_load=value_of_lost_load,
+        hours_per_year=hours_per_year,
+    )
+    write_study(Path(out), study, grids)
+    return {grid.name: grid.notes for grid in grids}
+
+
+def init(out: StrPath, *, networks: bool = False) -> None:
+    """Write a small commented study, or else the tutorial's network files, into a new or empty folder."""
+    copy_example("networks" if networks else "starter", Path(out))
 
 
 def studies() -> dict[str, str]:

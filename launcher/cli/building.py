@@ -1,22 +1,116 @@
-"""The commands that make a study of network files."""
+"""The commands that make a study: of network files, or of an example."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from shlex import quote
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from ...cases.errors import InputError
+
 app = Typer()
+
+Out = Annotated[Path, Option(metavar="STUDY", help="A new or empty folder.")]
+Physics = Annotated[
+    str | None, Option(metavar="NAME", help="The DSOs' physics. Default: lindistflow if radial, else dc.")
+]
+LostLoad = Annotated[
+    float | None, Option(metavar="COST", help="The cost of a MWh shed. Default: none may be shed.")
+]
+
+
+@app.command()
+def init(
+    folder: Annotated[Path | None, Argument(metavar="[STUDY]", help="A new or empty folder.")] = None,
+    out: Annotated[Path | None, Option(metavar="STUDY", help="The same, as other commands take it.")] = None,
+    networks: Annotated[
+        bool, Option("--networks", help="Write the tutorial's three network files instead.")
+    ] = False,
+) -> None:
+    """Write a small commented study to edit."""
+    from .. import commands, view
+
+    if (target := folder or out) is None or (folder and out):
+        raise InputError("name one folder to write, like: gridpact init my-study")
+    commands.init(target, networks=networks)
+    if networks:
+        view.say(f"Wrote {target}, with {', '.join(sorted(path.name for path in target.iterdir()))}")
+    else:
+        view.say(f"Wrote {target}. Read its study.toml first. To plan it: gridpact run {quote(str(target))}")
 
 
 @app.command()
 def split(
-    case: Annotated[Path, Argument(metavar="CASE", help="A MATPOWER file.")],
-    out: Annotated[Path, Option(metavar="STUDY", help="A new or empty folder.")],
+    case: Annotated[Path, Argument(metavar="CASE", help="A MATPOWER, pandapower or PyPSA network.")],
+    out: Out,
+    below_kv: Annotated[
+        float | None, Option(metavar="KV", help="Make a DSO of each connected part below this voltage.")
+    ] = None,
+    regions: Annotated[
+        int | None, Option(metavar="N", help="Cut the transmission grid into N regions, not by its areas.")
+    ] = None,
+    physics: Physics = None,
+    value_of_lost_load: LostLoad = None,
 ) -> None:
-    """Make a study of a MATPOWER case, with one TSO for each area."""
-    from .. import commands, view
+    """Make a study of one network file: a TSO for each area, or cut by voltage or into regions."""
+    from .. import commands
 
-    notes = commands.split(case, out)
-    for note in dict.fromkeys(note for own in notes.values() for note in own):
+    notes = commands.split(
+        case, out, below_kv=below_kv, regions=regions, physics=physics, value_of_lost_load=value_of_lost_load
+    )
+    _show(notes, out)
+
+
+@app.command()
+def couple(
+    transmission: Annotated[Path, Argument(metavar="TRANSMISSION", help="The TSO's network file.")],
+    feeders: Annotated[
+        list[str],
+        Argument(
+            metavar="FEEDER...",
+            help="A DSO's network file and the transmission bus that feeds it, like town.m:bus=5. "
+            "Add :KEY=VALUE for name, source, load, limit_mw, limit_mvar or v_pu.",
+        ),
+    ],
+    out: Out,
+    load: Annotated[
+        str, Option(metavar="replace|add", help="Whether a feeder's load is part of its bus's, or is extra.")
+    ] = "replace",
+    tso: Annotated[str, Option(metavar="NAME", help="The TSO's name.")] = "tso",
+    physics: Physics = None,
+    value_of_lost_load: LostLoad = None,
+    hours_per_year: Annotated[
+        float | None, Option(metavar="HOURS", help="How many hours the files' snapshot lasts. Default: 1.")
+    ] = None,
+) -> None:
+    """Make a study of a transmission file and the feeder files attached to its buses."""
+    from ...cases.folder import read_study
+    from .. import commands
+
+    notes = commands.couple(
+        transmission,
+        feeders,
+        out,
+        tso=tso,
+        load=load,
+        physics=physics,
+        value_of_lost_load=value_of_lost_load,
+        hours_per_year=hours_per_year,
+    )
+    defaults = []
+    if value_of_lost_load is None:
+        defaults.append("No load may be shed; --value-of-lost-load allows it.")
+    if hours_per_year is None and "days" not in read_study(out).model_fields_set:
+        defaults.append(
+            "Candidates' costs are set against one hour of operation; --hours-per-year sets more."
+        )
+    _show(notes, out, *defaults)
+
+
+def _show(notes: Mapping[str, tuple[str, ...]], out: Path, *more: str) -> None:
+    from .. import view
+
+    for note in (*dict.fromkeys(note for own in notes.values() for note in own), *more):
         view.say(note)
     view.say(f"Wrote {out}, with the folders {', '.join(notes)}")
