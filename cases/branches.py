@@ -20,7 +20,7 @@ def _as_line(row: Transformer, kv: float) -> Line:
     return Line(
         **{
             column: getattr(row, column)
-            for column in (*Branch.model_fields, "from_bus", "to_bus", "replaces")
+            for column in (*Branch.model_fields, "from_bus", "to_bus", "replaces", "shift_deg")
         },
         r_ohm=ohm_per_percent * row.resistive_percent,
         x_ohm=ohm_per_percent * math.sqrt(row.short_circuit_percent**2 - row.resistive_percent**2),

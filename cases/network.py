@@ -75,6 +75,7 @@ class Transformer(Branch):
     replaces: str | None = key(
         "An existing transformer that goes out of service once this one is built.", None
     )
+    shift_deg: float = key("Phase shift. A positive one lowers the flow.", 0.0, unit="degrees")
 
 
 class Capacitor(Sizable):

@@ -32,7 +32,7 @@ def reach_mw(grid: Grid, horizon: Horizon) -> float:
     if grid.physics != "dc":
         return MARGIN * reach + reach_mvar(grid, horizon)
     mw_per_rad = susceptances(grid)
-    shifts = (mw_per_rad.get(line.name, 0.0) * math.radians(line.shift_deg) for line in grid.lines)
+    shifts = (mw_per_rad[line.name] * math.radians(line.shift_deg) for line in Lines(grid).usable)
     return MARGIN * (reach + 2 * sum(map(abs, shifts)))
 
 
