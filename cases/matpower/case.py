@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from ..network import Capacitor, Transformer
-from ..study import Day
+from ..study import Day, Stage
 from ..tables import Bus, Generator, Line, Load, Storage
 
 
@@ -27,6 +27,8 @@ class Case:
     """The file's own calendar, if it has time series."""
     profiles: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """Over the periods of `days`."""
+    stages: tuple[Stage, ...] = ()
+    """The file's own investment periods, to which the dates of its rows refer."""
 
     def fed_at(self, buses: Collection[str]) -> "Case":
         """The feeder with interfaces at `buses` in place of its own stand-ins for the grid above."""

@@ -8,6 +8,7 @@ from ..tables import Generator
 from .buses import Buses
 from .columns import GEN, GEN_CAPABILITY, GENCOST
 from .costs import Cost, read_cost
+from .dc_lines import read_dc_lines
 from .source import Row, Source
 
 _LIMITS = {"p_min_mw": "PMIN", "p_max_mw": "PMAX", "q_min_mvar": "QMIN", "q_max_mvar": "QMAX"}
@@ -23,10 +24,11 @@ def read_generators(source: Source, buses: Buses) -> list[Generator]:
     ]
     ceiling = _ceiling(source, rows, buses)
     _note(source, rows, ceiling)
-    return [
+    generators = [
         _generator(row, cost, in_service, ceiling)
         for row, cost, in_service in zip(rows, _costs(source, live), live, strict=True)
     ]
+    return generators + read_dc_lines(source, buses, ceiling)
 
 
 def _generator(row: Row, cost: Cost, in_service: bool, ceiling: float) -> Generator:

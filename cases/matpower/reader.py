@@ -8,12 +8,13 @@ from .case import Case
 from .generators import read_generators
 from .source import Source
 
-_READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "ne_branch")
+_READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "ne_branch", "dcline")
 
 # Leaving one of these out would change the answer.
 _REFUSED = {
-    "DC lines": "dcline",
     "a DC grid": "busdc convdc branchdc dcbus dcconv dcbranch busdc_ne convdc_ne branchdc_ne",
+    "DC buses or converters": "bus_dc branch_dc vsc",
+    "FACTS devices": "svc ssc tcsc",
     "storage": "storage",
     "switches": "switch",
     "candidates other than lines": "ne_gen ne_storage",
@@ -24,11 +25,11 @@ _REFUSED = {
     "a three-phase network": "bus3p line3p load3p gen3p xfmr3p shunt3p buslink",
 }
 _CONTENTS = {name: content for content, names in _REFUSED.items() for name in names.split()}
-_STATUS_COLUMN = {"dcline": 3, "storage": 17, "switch": 8}
+_STATUS_COLUMN = {"storage": 17, "switch": 8}
 
 
 def read_case(path: Path) -> Case:
-    """Read a `.m` case file. Raises `InputError` where any of it would be misread."""
+    """Read a `.m` or `.mat` case file. Raises `InputError` where any of it would be misread."""
     source = Source(path)
     _account_for_other_fields(source)
     candidates = candidate_rows(source)

@@ -1,6 +1,7 @@
 """A case file's fields as tables, whose rows know where they are written."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +12,14 @@ from pydantic import ValidationError
 
 from ..errors import InputError
 from ..fields import Record
+from .binary import read_binary_fields
 from .script import read_fields
-from .tokens import fault
+from .tokens import fault, read_text
 
 R = TypeVar("R", bound=Record)
 
 _MOST_LISTED = 8
+_PER_PHASE = re.compile(r"(?:single|per)[- ]phase [kM]W|[kM]W per phase")
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,8 +68,18 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.fields = read_fields(path)
         self.notes: list[str] = []
+        if path.suffix.lower() == ".mat":
+            self.fields, beside = read_binary_fields(path)
+            if beside:
+                self.note(f"variables beside the case are not used: {', '.join(beside)}.")
+        else:
+            self.fields = read_fields(path)
+            if stated := _PER_PHASE.search(read_text(path)):
+                self.note(
+                    f"a comment says {stated[0]!r}, and the tables are read as they stand. For three-phase "
+                    "figures, multiply baseMVA, all powers and all ratings by 3, and BASE_KV by sqrt(3)."
+                )
         for name in ("baseMVA", "bus", "branch"):
             if name not in self.fields:
                 raise InputError(f"{path}: is not a MATPOWER case: it sets no mpc.{name}")

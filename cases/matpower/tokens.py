@@ -36,7 +36,8 @@ class Token(NamedTuple):
 
 
 def fault(path: Path, line: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {line}: {cause}")
+    """Line 0 stands for a binary file, which has no lines."""
+    return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
 class Tokens:
@@ -76,7 +77,7 @@ class Tokens:
         return fault(self.path, line or self.peek().line, cause)
 
 
-def _read(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -84,7 +85,9 @@ def _read(path: Path) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     if b"\0" in data:
-        raise InputError(f"{path}: is not a text file; save the case as a MATPOWER .m file")
+        raise InputError(
+            f"{path}: is not a text file; a case that MATLAB saved in binary needs the suffix .mat"
+        )
     # Code is ASCII, so another encoding can spoil only comments and names that are not used.
     return data.decode("utf-8-sig", errors="replace")
 
@@ -92,7 +95,7 @@ def _read(path: Path) -> str:
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     """The numbered lines that lie outside block comments."""
     blocks: list[int] = []
-    for number, raw in enumerate(re.split(r"\r\n|\r|\n", _read(path)), 1):
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1):
         line = raw.strip()
         if line in ("%{", "#{"):
             blocks.append(number)
