@@ -53,6 +53,8 @@ def split_case(
         part = replace(part, notes=(*part.notes, *said))
         grids.append(as_grid(owner.name, part, own, held[owner], value_of_lost_load))
     calendar: dict[str, Any] = {"days": case.days} if case.days else {}
+    if case.stages:
+        calendar["stages"] = case.stages
     study = Study(
         format=1,
         name=path.resolve().name if path.is_dir() else path.stem,
