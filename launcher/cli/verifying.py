@@ -1,5 +1,75 @@
 """The commands that check a plan by power flow, and hand it to other tools."""
 
-from typer import Typer
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from .options import Overwrite, Study
 
 app = Typer()
+
+Results = Annotated[Path, Argument(metavar="DIR", help="The results of the study's run.")]
+
+
+@app.command()
+def verify(
+    study: Study,
+    results: Results,
+    operator: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Check only this operator. Repeatable. Default: all whose data is here."),
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 4 if a limit is broken.")] = False,
+) -> None:
+    """Check a plan by AC power flow in every period, and write DIR/<operator>/ac.json."""
+    from ...agents.results import EXIT_CODES
+    from ..powerflow import verifying
+    from ..powerflow.ac_check import AC_FILE
+    from ..powerflow.view import show_checks
+    from ..view import say
+
+    checks = verifying.verify(study, results, operator or (), on_note=lambda text: say(f"{text}\n"))
+    show_checks(checks)
+    say(f"\nWrote {results / (next(iter(checks)) if len(checks) == 1 else '<operator>') / AC_FILE}")
+    if not all(check.converged for check in checks.values()):
+        raise Exit(EXIT_CODES["failed"])
+    if strict and not all(check.passed for check in checks.values()):
+        raise Exit(EXIT_CODES["infeasible"])
+
+
+@app.command()
+def export(
+    study: Study,
+    results: Results,
+    out: Annotated[
+        Path, Option(metavar="FILE", help="Ends in .json or .xlsx for pandapower, .m or .mat for MATPOWER.")
+    ],
+    operator: Annotated[
+        str | None, Option(metavar="NAME", help="Only this operator's network. Default: all, joined.")
+    ] = None,
+    year: Annotated[
+        int | None, Option("--year", metavar="YEAR", help="The stage's year. Default: the last.")
+    ] = None,
+    day: Annotated[str | None, Option(metavar="NAME", help="Default: the day of highest demand.")] = None,
+    period: Annotated[
+        int | None, Option(metavar="N", help="Counted from 1 in the day. Default: that of highest demand.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the planned network, with its new assets and one period's dispatch, for another tool."""
+    from ..powerflow import exporting
+    from ..view import say
+
+    year, day, period = exporting.export(
+        study,
+        results,
+        out,
+        operator=operator,
+        year=year,
+        day=day,
+        period=period,
+        overwrite=overwrite,
+        on_note=say,
+    )
+    say(f"Wrote {out}: year {year}, day {day!r}, period {period}")

@@ -10,7 +10,8 @@ from ...protocol.files import write_atomically
 
 AC_FILE = "ac.json"
 
-Kind = Literal["overload", "undervoltage", "overvoltage", "reactive", "exchange"]
+Kind = Literal["overload", "undervoltage", "overvoltage", "reactive", "supply", "exchange"]
+Unit = Literal["MVA", "p.u.", "Mvar", "MW"]
 
 
 class _Part(BaseModel):
@@ -25,7 +26,7 @@ class Violation(_Part):
     """The line that is overloaded, the interface of an `exchange`, and otherwise the bus."""
     value: float
     limit: float
-    unit: Literal["MVA", "p.u.", "Mvar", "MW"]
+    unit: Unit
     year: int
     day: str
     period: int
