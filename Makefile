@@ -5,8 +5,10 @@ SOURCE := __init__.py agents cases launcher protocol
 
 .PHONY: accuracy reproduce demo test lint test-case-libraries test-install test-compose
 
-demo: $(VENV)/.has-base
+demo: $(VENV)/.has-report
+	"$(BIN)/gridpact" run rts24-three-feeders --method isolated --out results/demo-isolated --overwrite
 	"$(BIN)/gridpact" run rts24-three-feeders --out results/demo --overwrite
+	"$(BIN)/gridpact" report results/demo --isolated results/demo-isolated
 
 test: $(VENV)/.has-dev
 	"$(BIN)/pytest" -n 2

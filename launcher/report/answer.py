@@ -29,6 +29,7 @@ def content(run: Run) -> dict[str, object]:
         saving = 0.0 if abs(before - total) <= SAME_COST * abs(total) else before - total
         share = saving / abs(before) if before else None
     costs = [row for operator in run.operators.values() for row in operator.table("costs")]
+    complete = sum("costs" not in o.withheld for o in run.operators.values()) == len(run.result.operators)
     built = {(each.operator, each.built.name) for each in additions}
     distance = run.compared.distance if run.compared and run.compared.method != "central" else None
     return {
@@ -44,6 +45,9 @@ def content(run: Run) -> dict[str, object]:
             for asset in dict.fromkeys(each.name for each in own.built)
             if (name, asset) not in built
         ],
+        "investment": fsum(row.number("cost") for row in costs if row["kind"] == "investment")
+        if complete
+        else None,
         "lost_load": fsum(row.number("cost") for row in costs if row["kind"] == "lost load"),
         "has_bound_shares": any(o.result.bound_share is not None for o in run.operators.values()),
         "distance": distance if distance is None or abs(distance) > SAME_COST else 0.0,

@@ -105,10 +105,10 @@ def _fitted(layout: Layout) -> tuple[dict[str, Point], int]:
     xs, ys = zip(*layout.places.values(), strict=True)
     wide, tall = max(xs) - min(xs), max(ys) - min(ys)
     across = min((WIDTH - 2 * _MARGIN) / (wide or 1), 220)
-    down = min(110 if layout.radial else across, 620 / (tall or 1))
+    down = min(88 if layout.radial else across, 560 / (tall or 1))
     if not layout.radial:
         across = min(across, 1.5 * down)
-    top = 100 if layout.radial else _MARGIN  # room for the badges above a row
+    top = 76 if layout.radial else _MARGIN  # room for the badges above a row
     left, x0, y0 = (WIDTH - wide * across) / 2, min(xs), min(ys)
     places = {bus: (left + (x - x0) * across, top + (y - y0) * down) for bus, (x, y) in layout.places.items()}
     return places, round(top + tall * down + _MARGIN)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from math import isclose
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -85,9 +86,13 @@ def _power(interface: Interface, alone: Interface | None, axes: Axes) -> None:
 def _prices(interface: Interface, axes: Axes) -> None:
     periods = list(interface.p_mw)
     sides = sorted(interface.prices, key=lambda side: side != interface.sender)
+    names = [short(side, 12) for side in sides[:2]]
+    first, last = interface.prices[sides[0]], interface.prices[sides[-1]]
+    if len(sides) > 1 and all(isclose(p, last.get(when, p), rel_tol=1e-3) for when, p in first.items()):
+        sides, names = sides[:1], ["Both sides"]
     lines = [
         _steps(axes, interface.prices[side], periods, colour == BLUE, colour)
         for side, colour in zip(sides, (BLUE, AMBER), strict=False)
     ]
-    legend(axes, lines, [short(side, 12) for side in sides[:2]])
+    legend(axes, lines, names)
     _finish(axes, periods, "Price per MWh")

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 Point = tuple[float, float]
 
 _PIVOTS, _NEAR, _SWEEPS = 60, 16, 150
+_MOST_CLEARED, _CLEARANCE = 200, 0.35
+"""Up to so many buses, each keeps this share of a line's usual length from other lines."""
 
 
 class Layout(NamedTuple):
@@ -96,9 +98,25 @@ def _meshed(graph: nx.Graph) -> NDArray[np.float64]:
     for _ in range(_SWEEPS):
         apart = at[:, None] - at[others]
         at += 0.9 * (apart * (weights * (wanted / np.maximum(abs(apart), 1e-9) - 1))).sum(axis=1)
+    if size <= _MOST_CLEARED:
+        _clear_lines(at, np.array(graph.edges))
     at -= at.mean()
     at *= np.exp(-0.5j * np.angle((at**2).sum()))  # the long side lies across the page
     return np.column_stack([at.real, at.imag])
+
+
+def _clear_lines(at: NDArray[np.complex128], edges: NDArray[np.int64]) -> None:
+    """Move each bus off the lines that only pass it, as they would seem to end there."""
+    buses = np.arange(len(at))[:, None]
+    passing = (buses != edges[:, 0]) & (buses != edges[:, 1])
+    for _ in range(40):
+        start, along = at[edges[:, 0]], at[edges[:, 1]] - at[edges[:, 0]]
+        share = np.clip(((at[:, None] - start) / along).real, 0, 1)
+        away = at[:, None] - (start + share * along)
+        push = 0.15 * passing * away * np.maximum(_CLEARANCE / np.maximum(abs(away), 1e-9) - 1, 0)
+        at += push.sum(axis=1)
+        np.subtract.at(at, edges[:, 0], (push * (1 - share)).sum(axis=0))
+        np.subtract.at(at, edges[:, 1], (push * share).sum(axis=0))
 
 
 def _nearest(graph: nx.Graph, bus: int) -> list[tuple[int, int]]:

@@ -4,6 +4,7 @@ A section is a module with a `TITLE`, and the template of its name. Its `content
 variables, or `None` to leave the section out.
 """
 
+from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -19,6 +20,19 @@ SECTIONS = (answer, networks, interfaces, convergence, costs, ac, methods)
 
 
 def render(run: Run) -> str:
+    templates = _templates()
+    shared = {"run": run, "result": run.result, "pooled": run.result.method in POOLED}
+    sections = []
+    for section in SECTIONS:
+        if (content := section.content(run)) is not None:
+            name = section.__name__.rpartition(".")[2]
+            body = templates.get_template(f"{name}.html").render(shared | content)
+            sections.append((name, section.TITLE, Markup(body)))
+    return templates.get_template("page.html").render(shared, sections=sections, version=__version__)
+
+
+@cache
+def _templates() -> Environment:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -28,14 +42,7 @@ def render(run: Run) -> str:
         lstrip_blocks=True,
     )
     templates.filters.update(FILTERS)
-    shared = {"run": run, "result": run.result, "pooled": run.result.method in POOLED}
-    sections = []
-    for section in SECTIONS:
-        if (content := section.content(run)) is not None:
-            name = section.__name__.rpartition(".")[2]
-            body = templates.get_template(f"{name}.html").render(shared | content)
-            sections.append((name, section.TITLE, Markup(body)))
-    return templates.get_template("page.html").render(shared, sections=sections, version=__version__)
+    return templates
 
 
 def _visible(value: object) -> object:

@@ -32,6 +32,11 @@ def amount(value: float) -> str:
     return figure(value, 4)
 
 
+def price(value: float | None) -> str:
+    """To the cent, unless the study counts in millions."""
+    return figure(value) if value and abs(value) < 0.1 else number(value, 2)
+
+
 def percent(share: float | None, digits: int = 2) -> str:
     return BLANK if share is None else f"{figure(100 * share, digits)}%"
 
@@ -61,5 +66,5 @@ def moment(when: When) -> str:
 
 
 FILTERS: dict[str, Callable[..., str]] = {
-    each.__name__: each for each in (number, figure, amount, percent, at_most, count, listing, moment)
+    each.__name__: each for each in (number, figure, amount, price, percent, at_most, count, listing, moment)
 }
