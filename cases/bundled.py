@@ -1,12 +1,11 @@
 """The studies that come with the package."""
 
-import shutil
 from pathlib import Path
 
 from .errors import InputError
 from .faults import suggestion
 from .study import STUDY_FILE
-from .writing import require_empty
+from .writing import write_files
 
 _FOLDER = Path(__file__).parent / "studies"
 
@@ -51,16 +50,11 @@ def copy_example(name: str, out: Path) -> None:
 
 
 def _copy(folder: Path, out: Path) -> None:
-    require_empty(out)
-    try:
-        # Contents only: the copy is for editing, and an installed package may be read-only.
-        for source in folder.rglob("*"):
-            if source.is_file():
-                target = out / source.relative_to(folder)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, target)
-    except OSError as error:
-        raise InputError(f"{error.filename or out}: cannot be written: {error.strerror}") from None
+    # Contents only: the copy is for editing, and an installed package may be read-only.
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    if not files:
+        raise InputError(f"{folder}: is missing from this installation")
+    write_files(out, {out / path.relative_to(folder): path.read_bytes() for path in files})
 
 
 def _hint(name: str) -> str:

@@ -6,26 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import networkx as nx
-
-from .couple_feeders import Feeder, parse_feeders
+from .couple_feeders import parse_feeders
+from .couple_sources import attachments, interface_terms, loads_fed, without_sources
 from .errors import InputError
-from .faults import Faults, suggestion
+from .faults import Faults
 from .grid import Grid
 from .importers import read_network
 from .matpower import Case
-from .parts import (
-    as_grid,
-    branches_of,
-    choose_physics,
-    graph_of,
-    held_voltage,
-    is_closed,
-    known_physics,
-    listed,
-)
+from .parts import as_grid, choose_physics, known_physics, listed
 from .study import Day, Interface, Operator, Study
 from .study_checks import check_operator_names
 
@@ -56,16 +45,16 @@ def couple_cases(
     carried: dict[tuple[str, str], list[tuple[str, float]]] = defaultdict(list)
     for dso, feeder in feeders:
         case = read(Path(feeder.file))
-        buses = _attachments(feeder, case, transmission, upper)
+        buses = attachments(feeder, case, transmission, upper)
         held, notes = {}, []
-        for number, (source, load_mw) in enumerate(_loads_fed(case, list(buses)).items(), 1):
+        for number, (source, load_mw) in enumerate(loads_fed(case, list(buses)).items(), 1):
             label = f"{dso}-substation" + (f"-{number}" if len(buses) > 1 else "")
-            keys, said = _terms(feeder, case, source, load_mw)
+            keys, said = interface_terms(feeder, case, source, load_mw)
             interfaces.append(Interface.model_validate({"name": label, "from": tso, "to": dso, **keys}))
             held[label], attached[label] = source, buses[source]
             carried[buses[source], feeder.load or load].append((dso, load_mw))
-            notes.append(f"It is fed at its bus {source}, {said}")
-        part, more = _fed(case, list(buses))
+            notes.append(f"The interface at its bus {source} {said}")
+        part, more = without_sources(case, list(buses))
         own, reason = choose_physics(part, list(buses), wanted, every_plan=False)
         notes = [f"{dso}: {note}" for note in (*part.notes, *notes, *more)]
         part = replace(part, notes=(*notes, f"{dso} has {own} physics, {reason}."))
@@ -106,76 +95,6 @@ def _snapshot(days: tuple[Day, ...], hours: float) -> tuple[Day, ...]:
     return (Day(name="day", weight=hours),)
 
 
-def _attachments(feeder: Feeder, case: Case, transmission: Path, upper: Case) -> dict[str, str]:
-    """The transmission bus of each source."""
-    sources, faults = feeder.source or case.slack_buses, Faults()
-    for names, path, within in ((feeder.bus, transmission, upper), (sources, feeder.file, case)):
-        known = [bus.name for bus in within.buses]
-        for name in names:
-            if name not in known:
-                hint = suggestion(name, known) or f"; its buses are {listed(known)}"
-                faults.add(path, f"has no bus {name!r}{hint}")
-    if not sources:
-        faults.add(feeder.file, "has no slack bus; say where it is fed with :source=BUS")
-    elif len(set(sources)) < len(sources):
-        faults.add(feeder.file, "a source is given twice")
-    elif len(feeder.bus) not in (1, len(sources)):
-        faults.add(
-            feeder.file,
-            f"is given {len(feeder.bus)} buses for the sources {listed(sources)}; "
-            "give one bus for all, or one for each",
-        )
-    faults.raise_any()
-    return dict(zip(sources, feeder.bus * len(sources), strict=False))
-
-
-def _loads_fed(case: Case, sources: Sequence[str]) -> dict[str, float]:
-    """The load that existing lines join to each source. Sources of the same lines share it equally."""
-    graph = graph_of((bus.name for bus in case.buses), filter(is_closed, branches_of(case)))
-    reach = {source: nx.node_connected_component(graph, source) for source in sources}
-    return {
-        source: sum(load.p_mw for load in case.loads if load.bus in part) / len(part.intersection(sources))
-        for source, part in reach.items()
-    }
-
-
-def _terms(feeder: Feeder, case: Case, source: str, load_mw: float) -> tuple[dict[str, Any], str]:
-    """An interface's limits and voltage, and the same in words."""
-    stays = {unit.name for unit in case.fed_at({source}).generators}
-    unit = next((unit for unit in case.generators if unit.name not in stays), None)
-    ranges = ((unit.p_min_mw, unit.p_max_mw), (unit.q_min_mvar, unit.q_max_mvar)) if unit else ((0.0,),) * 2
-    keys: dict[str, Any] = {}
-    words = []
-    for key, symbol, ends in zip(("limit_mw", "limit_mvar"), ("MW", "Mvar"), ranges, strict=True):
-        given, most = getattr(feeder, key), max(map(abs, ends))
-        if given == "none" or (given is None and not most):
-            words.append(f"unlimited {symbol}")
-        else:
-            keys[key] = most if given is None else given
-            words.append(f"{keys[key]:g} {symbol}{' (from its source)' if given is None else ''}")
-    keys["v_pu"] = feeder.v_pu or held_voltage(next(bus for bus in case.buses if bus.name == source))
-    said = f"at {keys['v_pu']:g} p.u., with {' and '.join(words)} either way."
-    if keys.get("limit_mw", math.inf) < load_mw:
-        said += f" That is less than its {load_mw:g} MW of load; :limit_mw= sets another limit."
-    return keys, said
-
-
-def _fed(case: Case, sources: Sequence[str]) -> tuple[Case, list[str]]:
-    """The feeder without its stand-ins for the grid above, wherever an interface now does their job."""
-    graph = graph_of((bus.name for bus in case.buses), filter(is_closed, branches_of(case)))
-    reach = {bus for source in sources for bus in nx.node_connected_component(graph, source)}
-    notes = [
-        f"Slack bus {bus} is not joined to an interface, so its source stays as a generator of the DSO."
-        for bus in case.slack_buses
-        if bus not in reach
-    ]
-    case = case.fed_at(sources)
-    for bus in [bus for bus in case.slack_buses if bus in reach]:
-        case = replace(case.fed_at({bus}), notes=case.notes)
-        notes.append(f"Slack bus {bus} is now fed through the feeder's lines, so its source is left out.")
-    return case, notes
-
-
 def _with_feeders(case: Case, tso: str, bus: str, rule: str, loads: Sequence[tuple[str, float]]) -> Case:
     """The transmission grid once feeders at `bus` have taken over their load, or added to it."""
     feeder_mw = sum(mw for _, mw in loads)
@@ -187,9 +106,11 @@ def _with_feeders(case: Case, tso: str, bus: str, rule: str, loads: Sequence[tup
         note += f"That adds {feeder_mw:g} MW to the bus's own load of {own_mw:g} MW."
         return replace(case, notes=(*case.notes, note))
     if taken_mw < feeder_mw:
-        note += f"Its {own_mw:g} MW of load is replaced by {feeder_mw:g} MW, so the total load grows."
+        note += f"That replaces all the bus's {own_mw:g} MW of load, and adds {feeder_mw - own_mw:g} MW more."
     else:
-        note += f"{feeder_mw:g} MW of its {own_mw:g} MW of load is replaced; --load add would keep it all."
+        note += (
+            f"That replaces {feeder_mw:g} MW of the bus's {own_mw:g} MW of load; --load add would add to it."
+        )
     left = 1 - taken_mw / own_mw
     scaled = {
         load.name: load.model_copy(

@@ -55,7 +55,7 @@ def choose_physics(
     """
     if wanted is not None and wanted not in RADIAL_PHYSICS:
         return wanted, "as asked"
-    keeps = "dc keeps the flows round a loop, but has no voltages"
+    keeps = "It keeps the flows round a loop, but has no voltages; --physics linear-ac has both"
     joined = nx.utils.UnionFind()
     if row := _closing(joined, filter(is_closed, branches_of(part))):
         return "dc", f"as it is meshed: {row.name} closes a loop. {keeps}"
@@ -84,9 +84,9 @@ def _closing(joined: nx.utils.UnionFind, rows: Iterable[Line | Transformer]) -> 
     return None
 
 
-def held_voltage(bus: Bus) -> float:
-    """The voltage nearest to nominal that the bus allows."""
-    return min(max(1.0, bus.v_min_pu), bus.v_max_pu)
+def held_voltage(bus: Bus, wanted_pu: float = 1.0) -> float:
+    """The nearest voltage that the bus allows."""
+    return min(max(wanted_pu, bus.v_min_pu), bus.v_max_pu)
 
 
 def as_grid(

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,18 +39,32 @@ def write_study(folder: Path, study: Study, grids: Sequence[Grid]) -> None:
     texts = {folder / STUDY_FILE: _toml(study.model_dump(by_alias=True, exclude_defaults=True))}
     for grid in grids:
         texts |= {folder / grid.name / name: text for name, text in _operator_files(study, grid).items()}
+    write_files(folder, {path: text.encode() for path, text in texts.items()})
+
+
+def write_files(folder: Path, contents: Mapping[Path, bytes]) -> None:
+    """Write all the files into the new or empty `folder`, or leave it as it was."""
+    require_empty(folder)
+    made: list[Path] = []
+    path = folder
     try:
-        for path, text in texts.items():
+        # With `study.toml` last, a kill cannot leave what looks like a study but lacks some tables.
+        for path in sorted(contents, key=lambda path: path.name == STUDY_FILE):
+            made += [*(parent for parent in reversed(path.parents) if not parent.exists()), path]
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, encoding="utf-8", newline="")
+            path.write_bytes(contents[path])
     except OSError as error:
-        raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror}") from None
+        for done in reversed(made):
+            with suppress(OSError):
+                done.rmdir() if done.is_dir() else done.unlink()
+        raise InputError(f"{error.filename or path}: cannot be written: {error.strerror}") from None
 
 
 def require_empty(folder: Path) -> None:
     """Refuse a place where a new study would overwrite files, or mix with them."""
     try:
-        taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+        real = folder.resolve()  # `new/../old` does not exist until `new` is made
+        taken = real.exists() and (not real.is_dir() or any(real.iterdir()))
     except OSError as error:
         raise InputError(f"{folder}: cannot be used: {error.strerror}") from None
     if taken:

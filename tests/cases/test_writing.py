@@ -10,7 +10,7 @@ from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.grid import Grid, Settings
 from gridpact.cases.study import Day, Operator, Study
 from gridpact.cases.tables import Bus, Generator
-from gridpact.cases.writing import write_study
+from gridpact.cases.writing import write_files, write_study
 
 from .study_files import TOWN, read_town
 
@@ -68,7 +68,7 @@ def test_a_grid_from_a_network_file_is_written_as_tables(tmp_path):
     assert read_all(tmp_path)[1][0].buses == GRID.buses
 
 
-@pytest.mark.parametrize("target", [".", "mine.txt"])
+@pytest.mark.parametrize("target", [".", "mine.txt", "new/.."])
 def test_nothing_is_overwritten(tmp_path, target):
     (tmp_path / "mine.txt").write_text("keep")
     with pytest.raises(InputError, match="not an empty folder"):
@@ -90,4 +90,11 @@ def test_a_refusal_writes_nothing(tmp_path, operator, changes, message):
     study = ALONE.model_copy(update={"operators": (Operator(name=operator, role="tso"),)})
     with pytest.raises(InputError, match=message):
         write_study(tmp_path / "out", study, [replace(GRID, **changes)])
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_failed_write_leaves_nothing(tmp_path):
+    out = tmp_path / "new" / "out"
+    with pytest.raises(InputError, match="cannot be written"):
+        write_files(out, {out / "a" / "first.csv": b"", out / "a" / ("x" * 300): b""})
     assert list(tmp_path.iterdir()) == []
