@@ -12,10 +12,10 @@ from .clusters import Floats, Indices
 from .errors import InputError
 from .faults import Faults
 from .fields import Record, key
-from .files import read_toml
 from .hourly import YEAR_HOURS
 from .records import parse_record
 from .study import STUDY_FILE, Day, Study
+from .toml_files import read_toml
 
 CALENDAR_FILE = "calendar.toml"
 CALENDAR_FORMAT: Final = 1

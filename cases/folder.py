@@ -1,87 +1,148 @@
 """Reading a study's folder: the public file, and one operator's private folder at a time."""
 
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .doubts import doubts
 from .errors import InputError
 from .faults import Faults, suggestion
-from .files import read_sheet, read_toml
+from .files import read_sheet
 from .grid import DEFAULT_PHYSICS, SETTINGS_FILE, Grid, Settings
-from .grid_checks import Origins, check_grid
+from .grid_checks import check_grid, check_size
+from .headers import Layout
+from .listing import find_tables, in_any_case, list_folder
 from .network_file import read_network_file
-from .profiles import PROFILES_FILE, parse_profiles
-from .records import parse_record, parse_rows
+from .origins import Origins
+from .profiles import PROFILES_FILE, read_profiles
+from .records import names_of, parse_rows, salvage_record
+from .spellings import with_references_matched
 from .study import FORMAT, STUDY_FILE, Study
 from .study_checks import check_study
+from .supply_checks import unreachable_loads
 from .tables import TABLES
+from .toml_files import read_toml
 
-_FILES = (SETTINGS_FILE, *(f"{table}.csv" for table in TABLES), PROFILES_FILE)
-_OTHER_TABLE_SUFFIXES = (".xlsx", ".xls", ".ods", ".tsv", ".txt")
+# The other checks would give misleading faults without these keys.
+_FRAME = (
+    "format",
+    "stages",
+    "year",
+    "years",
+    "days",
+    "hours",
+    "operators",
+    "role",
+    "interfaces",
+    "from",
+    "to",
+)
+_MOST_DOUBTS = 5
+
+
+def study_file(folder: Path) -> Path:
+    return in_any_case(folder / STUDY_FILE)
 
 
 def read_study(folder: Path) -> Study:
     """Read `study.toml`, and nothing else."""
-    path = folder / STUDY_FILE
+    faults = Faults()
+    study = examine_study(folder, faults)
+    faults.raise_any()
+    return study
+
+
+def examine_study(folder: Path, faults: Faults) -> Study:
+    """The study despite its `faults`. Raises where they leave nothing to check a folder against."""
+    path = study_file(folder)
     if not path.is_file():
         raise InputError(f"{path}: no such file; a study is a folder that holds {STUDY_FILE}")
-    faults = Faults()
     values = read_toml(path, faults)
-    study = None if values is None else parse_record(Study, _with_format(values, path), path, faults)
-    if study is not None:
-        check_study(study, path, faults)
-    faults.raise_any()
+    study = None
+    if values is not None:
+        study, _ = salvage_record(Study, _with_format(values, path), path, faults, _FRAME)
+    if study is None or not check_study(study, path, faults):
+        faults.raise_any()
     assert study is not None
     return study
 
 
-def read_grid(folder: Path, study: Study, operator: str) -> Grid:
-    """Read one operator's folder within the study's `folder`, and nothing else."""
+def read_grid(folder: Path, study: Study, operator: str, *, review: bool = False) -> Grid:
+    """Read one operator's folder within the study's `folder`, and nothing else.
+
+    A `review` also refuses load that no plan can serve, and adds a warning to the notes for each likely slip.
+    """
     operators = [entry.name for entry in study.operators]
     if operator not in operators:
         hint = suggestion(operator, operators) or f"; its operators are {', '.join(operators)}"
         raise InputError(f"{folder / STUDY_FILE}: there is no operator {operator!r}{hint}")
-    role = study.operator(operator).role
     origins, faults = Origins(folder / operator), Faults()
-    present = _list_files(origins, faults)
+    grid, unread_keys = _read(study, operator, origins, faults)
+    check_size(study, grid, origins, faults)
+    grid = with_references_matched(grid, origins)
+    is_wired = check_grid(study, grid, origins, faults, unread_keys)
+    warnings = list(_review(study, grid, is_wired, origins, faults)) if review else []
+    if len(faults):
+        hints = [f"{origins.folder}: {note}" for note in (*faults.notes, *warnings)] if review else []
+        raise InputError("\n".join(faults.lines() + hints))
+    return replace(grid, notes=(*grid.notes, *faults.notes, *warnings))
 
-    path = origins.folder / SETTINGS_FILE
-    values = read_toml(path, faults) if SETTINGS_FILE in present else {}
-    settings = None if values is None else parse_record(Settings, values, path, faults)
 
+def _read(study: Study, operator: str, origins: Origins, faults: Faults) -> tuple[Grid, set[str]]:
+    """What is sound in the folder, and the keys of `operator.toml` that are not."""
+    names = list_folder(origins.folder)
+    path = in_any_case(origins.folder / SETTINGS_FILE)
+    values = read_toml(path, faults) if path.name.lower() in map(str.lower, names) else {}
+    settings, unread_keys = salvage_record(Settings, values or {}, path, faults)
+    if values is None or settings is None:
+        unread_keys = set(Settings.model_fields)
+    settings = settings or Settings()
+    if unread_keys:
+        origins.damaged.add(SETTINGS_FILE)
+    files = find_tables(names, settings.network, origins, faults)
+    if "network" in unread_keys:
+        files = {table: file for table, file in files.items() if file.suffix.lower() != ".xlsx"}
+
+    role, before = study.operator(operator).role, len(faults)
     rows: dict[str, list[Any]] = {table: [] for table in TABLES}
-    notes, network_profiles = (
-        ((), {}) if settings is None else read_network_file(study, settings, role, rows, origins, faults)
-    )
-    for table in TABLES:
-        if f"{table}.csv" in present:
-            rows[table] += _read_table(table, origins, faults)
-    profiles = _read_profiles(study, origins, faults) if PROFILES_FILE in present else {}
-
-    # The cross checks depend on the physics, the interfaces and the network file.
-    if settings is None or SETTINGS_FILE in origins.damaged:
+    if settings.network is not None and Path(settings.network) == Path():
+        faults.add(f"{path}, network", "a network's CSV files would be taken for tables; use a subfolder")
         faults.raise_any()
-    assert settings is not None
+    notes, profiles = read_network_file(study, settings, role, rows, origins, faults)
+    if len(faults) > before or "network" in unread_keys:
+        origins.lose(PROFILES_FILE, *(f"{table}.csv" for table in TABLES))
+    for table in TABLES:
+        if file := files.get(f"{table}.csv"):
+            rows[table] += _read_table(table, file, origins, faults)
+    if file := files.get(PROFILES_FILE):
+        profiles = profiles | read_profiles(file, study, origins, faults)
     if not rows["buses"] and "buses.csv" not in origins.damaged:
-        faults.add(
-            origins.folder / "buses.csv", f"no buses; list them here, or set network in {SETTINGS_FILE}"
-        )
-        origins.damaged.add("buses.csv")
-    if settings.network is None:
-        notes = tuple(
-            f"{name} is not read, as network is not set." for name in present if name.endswith(".m")
-        )
+        place = files.get("buses.csv", origins.folder / "buses.csv")
+        faults.add(place, f"no buses; list them here, or set network in {SETTINGS_FILE}")
+        origins.lose("buses.csv")
     tables: dict[str, Any] = {table: tuple(found) for table, found in rows.items()}
-    grid = Grid(
-        name=operator,
-        physics=settings.physics or DEFAULT_PHYSICS[role],
-        settings=settings,
-        profiles=network_profiles | profiles,
-        notes=notes,
-        **tables,
-    )
-    check_grid(study, grid, origins, faults)
-    faults.raise_any()
-    return grid
+    physics = settings.physics or DEFAULT_PHYSICS[role]
+    grid = Grid(name=operator, physics=physics, settings=settings, profiles=profiles, notes=notes, **tables)
+    return grid, unread_keys
+
+
+def _review(study: Study, grid: Grid, is_wired: bool, origins: Origins, faults: Faults) -> Iterator[str]:
+    found = list(doubts(study, grid))
+    # Where a line could not be read, what lies behind it only seems cut off.
+    for load, cause in unreachable_loads(study, grid) if is_wired else ():
+        if grid.settings.value_of_lost_load is None:
+            faults.add(origins.of(load), cause)
+        else:
+            found.append((load, f"{cause}. It will be shed"))
+    seen: Counter[str] = Counter()
+    for row, cause in found:
+        seen[kind := f"{type(row)}{cause[:4]}"] += 1
+        if seen[kind] <= _MOST_DOUBTS:
+            yield f"warning: {origins.of(row).removeprefix(f'{origins.folder}/')}: {cause}."
+    if left_out := sum(max(count - _MOST_DOUBTS, 0) for count in seen.values()):
+        yield f"warning: {left_out} more rows are like these."
 
 
 def _with_format(values: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -96,45 +157,22 @@ def _with_format(values: dict[str, Any], path: Path) -> dict[str, Any]:
     raise InputError(f"{path}: format = {version} is not a version of the study format; use {FORMAT}")
 
 
-def _list_files(origins: Origins, faults: Faults) -> list[str]:
-    """The names in the folder. One that looks like input but would not be read is a fault."""
-    try:
-        # Editors and file managers leave hidden copies and lock files behind.
-        names = sorted(p.name for p in origins.folder.iterdir() if not p.name.startswith((".", "~$")))
-    except OSError as error:
-        raise InputError(
-            f"{origins.folder}: the operator's folder cannot be read: {error.strerror}"
-        ) from None
-    absent = [name for name in _FILES if name not in names]
-    for name in names:
-        lower = name.lower()
-        table = f"{lower.partition('.')[0]}.csv"
-        if name not in _FILES and lower.endswith((".csv", ".toml")):
-            hint = suggestion(name, absent) or f"; an operator's files are {', '.join(_FILES)}"
-            faults.add(origins.folder / name, f"unknown file{hint}")
-            origins.damaged.update(absent)
-        elif lower.endswith(_OTHER_TABLE_SUFFIXES) and table in absent:
-            faults.add(origins.folder / name, f"tables are read only as CSV; save it as {table}")
-            origins.damaged.add(table)
-    return names
-
-
-def _read_table(table: str, origins: Origins, faults: Faults) -> list[Any]:
-    path, before = origins.folder / f"{table}.csv", len(faults)
-    rows = []
-    if (sheet := read_sheet(path, faults)) is not None:
-        for number, row in parse_rows(TABLES[table], sheet, faults).items():
-            origins.record(row, sheet.place(number))
-            rows.append(row)
+def _read_table(table: str, path: Path, origins: Origins, faults: Faults) -> list[Any]:
+    schema, name, before = TABLES[table], f"{table}.csv", len(faults)
+    sheet = read_sheet(path, Layout.of(schema), faults)
+    if sheet is None or len(faults) > before:
+        origins.lose(name)
+    if sheet is None:
+        return []
+    rows = parse_rows(schema, sheet, faults)
+    for number, cells in sheet.rows.items():
+        if number in rows:
+            origins.record(rows[number], sheet.place(number))
+        elif (stub := names_of(schema, cells)) is not None:
+            origins.record(stub, sheet.place(number))
+            origins.refused.append(stub)
+        else:
+            origins.lose(name)
     if len(faults) > before:
-        origins.damaged.add(path.name)
-    return rows
-
-
-def _read_profiles(study: Study, origins: Origins, faults: Faults) -> dict[str, tuple[float, ...]]:
-    before = len(faults)
-    sheet = read_sheet(origins.folder / PROFILES_FILE, faults)
-    profiles = {} if sheet is None else parse_profiles(sheet, study, faults)
-    if len(faults) > before:
-        origins.damaged.add(PROFILES_FILE)
-    return profiles
+        origins.damaged.add(name)
+    return list(rows.values())

@@ -1,17 +1,19 @@
 """The checks of an operator's folder that involve more than one cell."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
-from pathlib import Path
+from math import prod
 
 from .charging_checks import charging_findings
 from .faults import Faults, suggestion
 from .grid import RADIAL_PHYSICS, SETTINGS_FILE, Finding, Grid
 from .investment_checks import investment_findings
+from .limits import MODEL_SIZE
 from .meshed_checks import meshed_findings
+from .network import Branch
 from .network_checks import network_findings, unreachable_buses, unsound_replacements
 from .operation_checks import operation_findings
+from .origins import Origins as Origins
 from .outage_checks import outage_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
@@ -25,58 +27,83 @@ _RANGES = {
 }
 # Points on one straight line give slopes that differ by rounding.
 _SLOPE_TOLERANCE = 1e-6
+_WIRING = ("buses.csv", "lines.csv", "transformers.csv", "generators.csv")
+# Finding the nearest of 10,000 names takes a tenth of a second.
+_MOST_SUGGESTIONS = 90
 
 
-@dataclass
-class Origins:
-    """Where a grid's rows were read."""
+def check_size(study: Study, grid: Grid, origins: Origins, faults: Faults) -> None:
+    """Raises at once, as the other checks take their time over such a grid."""
+    settings = grid.settings
+    scenarios = settings.scenario_samples or len(grid.scenarios) or 1
+    most = settings.scenarios_kept or scenarios if settings.confidence is None else settings.histogram_bins**3
+    rows = len(grid.buses) + len(grid.assets) - len(grid.scenarios)
+    sizes = {"rows": rows, "stages": len(study.stages), "periods": len(slots(study))}
+    sizes["scenarios"] = min(scenarios, most)
+    if prod(sizes.values()) > MODEL_SIZE:
+        factors = " × ".join(f"{count:,} {what}" for what, count in sizes.items() if count > 1)
+        faults.add(
+            origins.folder,
+            f"{factors} is more than the limit of {MODEL_SIZE:,}; `gridpact cluster` makes fewer periods",
+        )
+        faults.raise_any()
 
-    folder: Path
-    damaged: set[str] = field(default_factory=set)
-    """The files that were not read in full. A name that seems absent may be in their unread rows."""
-    _places: dict[int, str] = field(default_factory=dict)
 
-    def record(self, row: Bus | Asset, place: str) -> None:
-        # By identity, as a row that is repeated by mistake equals its twin.
-        self._places[id(row)] = place
+def _check_names(grid: Grid, origins: Origins, faults: Faults) -> bool:
+    """Check names and references, those of faulty rows too. Returns whether every branch has its buses."""
+    buses = [*grid.buses, *(row for row in origins.refused if isinstance(row, Bus))]
+    assets = [*grid.assets, *(row for row in origins.refused if isinstance(row, Asset))]
+    unknown = [] if "buses.csv" in origins.lost else list(_unknown_buses(buses, assets))
+    found = [*_repeated_names(buses, origins), *_repeated_names(assets, origins), *unknown]
+    if PROFILES_FILE not in origins.lost:
+        found += _unknown_profiles(grid, assets)
+    _report([found], origins, faults)
+    return not any(isinstance(row, Branch | Generator) for row, _ in unknown)
 
-    def of(self, row: Bus | Asset) -> str:
-        return self._places[id(row)]
 
+def check_grid(
+    study: Study, grid: Grid, origins: Origins, faults: Faults, unread_keys: Collection[str] = ()
+) -> bool:
+    """Returns whether it is known in full what is connected to what.
 
-def check_grid(study: Study, grid: Grid, origins: Origins, faults: Faults) -> None:
+    A check is left out where it depends on a file, or on one of `unread_keys`, that has a fault.
+    """
+    is_wired = _check_names(grid, origins, faults) and not origins.damaged.intersection(_WIRING)
     checks = [
-        _repeated_names(grid.buses, origins),
-        _repeated_names(grid.assets, origins),
         _reversed_ranges(grid),
-        network_findings(study, grid),
-        meshed_findings(grid),
         _unsound_cost_curves(grid),
         _profiles_below_minimum(study, grid),
         _late_loads(study, grid),
     ]
+    if not {"physics", "switchable"}.intersection(unread_keys):
+        for check in (network_findings(study, grid), meshed_findings(grid)):
+            checks.append(found for found in check if found[0] is not None or not unread_keys)
     # A key of operator.toml may seem to lack only the rows that could not be read.
     all_assets_read = origins.damaged <= {"buses.csv", PROFILES_FILE}
-    for check in (investment_findings(study, grid), operation_findings(study, grid)):
-        checks.append(found for found in check if found[0] is not None or all_assets_read)
-    if not origins.damaged & {"fleets.csv", "stations.csv"}:
+    if SETTINGS_FILE not in origins.damaged:
+        for check in (investment_findings(study, grid), operation_findings(study, grid)):
+            checks.append(found for found in check if found[0] is not None or all_assets_read)
+    if not origins.damaged & {"fleets.csv", "stations.csv", PROFILES_FILE}:
         checks.append(charging_findings(study, grid))
-    if "buses.csv" not in origins.damaged:
-        checks.append(_unknown_buses(grid))
     if "lines.csv" not in origins.damaged:
         checks.append(unsound_replacements(grid.lines, "line"))
     if "transformers.csv" not in origins.damaged:
         checks.append(unsound_replacements(grid.transformers, "transformer"))
-    if PROFILES_FILE not in origins.damaged:
-        checks.append(_unknown_profiles(grid))
     if not origins.damaged:
         checks.append(unreachable_buses(study, grid))
         checks += [outage_findings(study, grid), uncertainty_findings(grid)]
+    _report(checks, origins, faults)
+    if "interfaces" not in unread_keys and SETTINGS_FILE not in origins.lost:
+        for cause in _unsound_interfaces(study, grid, origins, check_voltage=not unread_keys):
+            faults.add(f"{origins.folder / SETTINGS_FILE}, [interfaces]", cause)
+            is_wired = False
+    return is_wired and not {"interfaces", "switchable", "value_of_lost_load"}.intersection(unread_keys)
+
+
+def _report(checks: Iterable[Iterable[Finding]], origins: Origins, faults: Faults) -> None:
     for check in checks:
         for row, cause in check:
             faults.add(origins.folder / SETTINGS_FILE if row is None else origins.of(row), cause)
-    for cause in _unsound_interfaces(study, grid, all_buses_read="buses.csv" not in origins.damaged):
-        faults.add(f"{origins.folder / SETTINGS_FILE}, [interfaces]", cause)
 
 
 def _repeated_names(rows: Iterable[Bus | Asset], origins: Origins) -> Iterator[Finding]:
@@ -98,18 +125,27 @@ def _reversed_ranges(grid: Grid) -> Iterator[Finding]:
                 yield row, f"{least} ({low:g}) is above {most} ({high:g})"
 
 
-def _unknown_buses(grid: Grid) -> Iterator[Finding]:
-    buses = dict.fromkeys(bus.name for bus in grid.buses)
-    for row in grid.assets:
-        for column in ("bus", "from_bus", "to_bus"):
-            if (name := getattr(row, column, None)) is not None and name not in buses:
-                yield row, f"{column} {name!r} is not one of this operator's buses{suggestion(name, buses)}"
+def _unknown_buses(buses: Iterable[Bus], assets: Iterable[Asset]) -> Iterator[Finding]:
+    names = dict.fromkeys(bus.name for bus in buses)
+    for row, column, name, hint in _unknown(assets, ("bus", "from_bus", "to_bus"), names):
+        yield row, f"{column} {name!r} is not one of this operator's buses{hint}"
 
 
-def _unknown_profiles(grid: Grid) -> Iterator[Finding]:
-    for row in grid.assets:
-        if (name := getattr(row, "profile", None)) is not None and name not in grid.profiles:
-            yield row, f"profile {name!r} is not in {PROFILES_FILE}{suggestion(name, grid.profiles)}"
+def _unknown_profiles(grid: Grid, assets: Iterable[Asset]) -> Iterator[Finding]:
+    for row, _, name, hint in _unknown(assets, ("profile",), grid.profiles):
+        yield row, f"profile {name!r} is not in {PROFILES_FILE}{hint}"
+
+
+def _unknown(
+    assets: Iterable[Asset], columns: Collection[str], known: Collection[str]
+) -> Iterator[tuple[Asset, str, str, str]]:
+    hints: dict[str, str] = {}
+    for row in assets:
+        for column in columns:
+            if (name := row.__dict__.get(column)) is not None and name not in known:
+                if name not in hints and len(hints) < _MOST_SUGGESTIONS:
+                    hints[name] = suggestion(name, known)
+                yield row, column, name, hints.get(name, "")
 
 
 def _profiles_below_minimum(study: Study, grid: Grid) -> Iterator[Finding]:
@@ -151,7 +187,7 @@ def _unsound_cost_curves(grid: Grid) -> Iterator[Finding]:
                     break
 
 
-def _unsound_interfaces(study: Study, grid: Grid, all_buses_read: bool) -> Iterator[str]:
+def _unsound_interfaces(study: Study, grid: Grid, origins: Origins, check_voltage: bool) -> Iterator[str]:
     own = {interface.name: interface for interface in study.interfaces_of(grid.name)}
     buses = {bus.name: bus for bus in grid.buses}
     for name in own:
@@ -161,10 +197,11 @@ def _unsound_interfaces(study: Study, grid: Grid, all_buses_read: bool) -> Itera
         if name not in own:
             yield f"{name!r} is not an interface of {grid.name!r} in study.toml{suggestion(name, own)}"
         elif bus_name not in buses:
-            if all_buses_read:
+            refused = (row.name for row in origins.refused if isinstance(row, Bus))
+            if "buses.csv" not in origins.lost and bus_name not in refused:
                 hint = suggestion(bus_name, buses)
                 yield f"{name} = {bus_name!r} is not one of this operator's buses{hint}"
-        elif grid.physics in RADIAL_PHYSICS:
+        elif grid.physics in RADIAL_PHYSICS and check_voltage:
             interface, bus = own[name], buses[bus_name]
             peer = interface.to_operator if interface.from_operator == grid.name else interface.from_operator
             # The peer's physics is private. Two DSOs agree on voltage by default, and then v_pu is unused.

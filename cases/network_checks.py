@@ -11,9 +11,11 @@ from .network import Line, Transformer
 from .sources import asks_connection, is_fixed, source_buses, within_reach
 from .study import Study
 
+_MOST_NAMED = 20
+
 
 def network_findings(study: Study, grid: Grid) -> Iterator[Finding]:
-    for row in _usable(grid):
+    for row in possible_branches(grid):
         yield from ((row, cause) for cause in (*_impossible(row, grid), *_taps(row)))
     yield from _without_effect(grid)
     yield from ((None, cause) for cause in _substation_taps(grid))
@@ -60,7 +62,8 @@ def unreachable_buses(study: Study, grid: Grid) -> Iterator[Finding]:
             )
 
 
-def _usable(grid: Grid) -> list[Line | Transformer]:
+def possible_branches(grid: Grid) -> list[Line | Transformer]:
+    """Those that some plan can close."""
     rows: list[Line | Transformer] = [*grid.lines, *grid.transformers]
     return [row for row in rows if row.is_usable or (grid.settings.switchable and not row.is_candidate)]
 
@@ -108,7 +111,7 @@ def _without_effect(grid: Grid) -> Iterator[Finding]:
             and physics not in needs.split()
         ):
             yield None, f"{name} has no effect under {physics}; it needs physics {needs}"
-    switches = [row for row in _usable(grid) if row.switchable]
+    switches = [row for row in possible_branches(grid) if row.switchable]
     if physics not in RADIAL_PHYSICS:
         yield from ((row, f"switchable needs physics {radial}, not {physics}") for row in switches)
         new = (bus for bus in grid.buses if bus.connection_year is not None)
@@ -130,7 +133,7 @@ def _substation_taps(grid: Grid) -> Iterator[str]:
 
 def _loops(grid: Grid, year: int) -> Iterator[Finding]:
     forest, joined = nx.Graph(), nx.utils.UnionFind()
-    for row in _usable(grid):
+    for row in possible_branches(grid):
         start, end = row.from_bus, row.to_bus
         if not is_fixed(grid, row) or not row.may_stand(year) or start == end:
             continue
@@ -138,9 +141,14 @@ def _loops(grid: Grid, year: int) -> Iterator[Finding]:
             others = [forest.edges[step]["name"] for step in pairwise(nx.shortest_path(forest, start, end))]
             yield (
                 row,
-                f"closes a loop with {', '.join(map(repr, others))}, but {grid.physics} needs a radial "
+                f"closes a loop with {listed(others)}, but {grid.physics} needs a radial "
                 "network; set in_service to false on the line that is open, or make one switchable",
             )
         else:
             joined.union(start, end)
             forest.add_edge(start, end, name=row.name)
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(map(repr, names[:_MOST_NAMED])) + more

@@ -1,14 +1,22 @@
 """`profiles.csv`: one row for each period of the year, and one column for each profile."""
 
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
 from pydantic import ConfigDict, Field, NonNegativeFloat
 
 from .faults import Faults, suggestion
 from .fields import Record, key, keys_of
-from .files import Sheet
-from .records import parse_record
+from .files import Sheet, read_sheet
+from .headers import Layout
+from .origins import Origins
+from .records import parse_cells
+from .spellings import matcher
 from .study import Study
 
 PROFILES_FILE = "profiles.csv"
+_MOST_SUGGESTIONS = 30
 
 
 class ProfileRow(Record):
@@ -24,46 +32,69 @@ def slots(study: Study) -> list[tuple[str, int]]:
     return [(day.name, n + 1) for day in study.days for n in range(len(day.hours))]
 
 
-def parse_profiles(sheet: Sheet, study: Study, faults: Faults) -> dict[str, tuple[float, ...]]:
-    """Each profile in the study's order of periods, whatever the order of the rows."""
-    if not sheet.rows:
-        return {}
+def read_profiles(path: Path, study: Study, origins: Origins, faults: Faults) -> dict[str, tuple[float, ...]]:
+    """Each profile in the study's order of periods, whatever the order of the rows. Faults leave them empty."""
     before = len(faults)
-    names = [column for column in sheet.columns if column not in keys_of(ProfileRow)]
-    for column in keys_of(ProfileRow):
-        if column not in sheet.columns:
-            faults.add(f"{sheet.path}, header", f"the required column {column!r} is missing")
-    if len(faults) > before:
+    sheet = read_sheet(path, Layout.of(ProfileRow, has_series=True, times=frozenset({"day"})), faults)
+    is_whole = len(faults) == before
+    missing = [name for name in keys_of(ProfileRow) if sheet and sheet.rows and name not in sheet.columns]
+    for column in missing:
+        hint = suggestion(column, sheet.columns if sheet else ()).replace("did you mean", "is it")
+        faults.add(f"{path}, header", f"the required column {column!r} is missing{hint}")
+    if sheet is None or missing or not sheet.rows:
+        if len(faults) > before:
+            origins.lose(PROFILES_FILE)
         return {}
-    rows = _rows_by_slot(sheet, study, faults)
-    if len(faults) == before:
-        for day, period in slots(study):
-            if (day, period) not in rows:
-                faults.add(sheet.path, f"day {day!r}, period {period} has no row")
+    names = [column for column in sheet.columns if column not in keys_of(ProfileRow)]
+    rows, are_placed = _rows_by_slot(sheet, study, faults)
+    # A row that is misread or misplaced is most likely the one that seems to be missing.
+    if is_whole and (are_placed or len(sheet.rows) < len(slots(study))):
+        for cause in _missing_periods(study, set(rows)):
+            faults.add(path, cause)
     for number, cells in sheet.rows.items():
         for name in names:
             if name not in cells:
                 faults.add(sheet.place(number), f"{name} is blank; a profile needs a value in every period")
     if len(faults) > before:
-        return {}
-    values = [rows[slot].model_extra or {} for slot in slots(study)]
+        origins.damaged.add(PROFILES_FILE)
+        return dict.fromkeys(names, ())
+    values = [rows[slot] for slot in slots(study)]
     return {name: tuple(row[name] for row in values) for name in names}
 
 
-def _rows_by_slot(sheet: Sheet, study: Study, faults: Faults) -> dict[tuple[str, int], ProfileRow]:
+def _rows_by_slot(
+    sheet: Sheet, study: Study, faults: Faults
+) -> tuple[dict[tuple[str, int], dict[str, float]], bool]:
+    """The values by day and period, and whether every row has a place."""
     lengths = {day.name: len(day.hours) for day in study.days}
-    rows: dict[tuple[str, int], ProfileRow] = {}
-    for number, cells in sheet.rows.items():
+    day_of = matcher(lengths)
+    rows: dict[tuple[str, int], dict[str, float]] = {}
+    first: dict[tuple[str, int], int] = {}
+    for count, (number, cells) in enumerate(sheet.rows.items()):
         place = sheet.place(number)
-        row = parse_record(ProfileRow, dict(cells), place, faults)
-        if row is None:
+        row = parse_cells(ProfileRow, cells, place, faults)
+        when = {column: cells[column] for column in ("day", "period") if column in cells}
+        if (placed := row or parse_cells(ProfileRow, when, place, Faults())) is None:
             continue
-        if row.day not in lengths:
-            faults.add(place, f"day {row.day!r} is not in study.toml{suggestion(row.day, lengths)}")
-        elif row.period > lengths[row.day]:
-            faults.add(place, f"period is {row.period}, but day {row.day!r} has only {lengths[row.day]}")
-        elif (row.day, row.period) in rows:
-            faults.add(place, f"day {row.day!r}, period {row.period} appears more than once")
+        slot = day, period = day_of(placed.day), placed.period
+        if day not in lengths:
+            hint = suggestion(day, lengths) if count - len(rows) < _MOST_SUGGESTIONS else ""
+            faults.add(place, f"day {day!r} is not in study.toml{hint}")
+        elif period > lengths[day]:
+            faults.add(place, f"period is {period}, but day {day!r} has only {lengths[day]}")
+        elif first.setdefault(slot, number) != number:
+            faults.add(
+                place, f"day {day!r}, period {period} appears more than once: also in row {first[slot]}"
+            )
         else:
-            rows[row.day, row.period] = row
-    return rows
+            rows[slot] = placed.model_extra or {}
+    return rows, len(rows) == len(sheet.rows)
+
+
+def _missing_periods(study: Study, present: set[tuple[str, int]]) -> Iterator[str]:
+    for day in study.days:
+        absent = [n for n in range(1, len(day.hours) + 1) if (day.name, n) not in present]
+        for _, run in groupby(enumerate(absent), key=lambda pair: pair[1] - pair[0]):
+            start, *rest = (period for _, period in run)
+            span = f"periods {start} to {rest[-1]} have" if rest else f"period {start} has"
+            yield f"day {day.name!r}, {span} no row"

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
+from . import limits
 from .faults import Faults, suggestion
 from .study import Interface, Study
 
@@ -15,20 +16,40 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?")
 _LONGEST_NAME_BYTES = 255
 
 
-def check_study(study: Study, place: object, faults: Faults) -> None:
+def check_study(study: Study, place: object, faults: Faults) -> bool:
+    """Returns whether its sizes and names are sound, so that folders can be checked against it."""
+    before = len(faults)
+    for cause in _oversized(study):
+        faults.add(place, cause)
+    if len(faults) > before:
+        return False
     check_operator_names(study, place, faults)
+    _check_references(study, place, faults)
+    is_usable = len(faults) == before
+    _check_values(study, place, faults)
+    return is_usable
+
+
+def _oversized(study: Study) -> Iterator[str]:
+    stages, interfaces = len(study.stages), len(study.interfaces)
+    periods = sum(len(day.hours) for day in study.days)
+    for count, most, what in (
+        (len(study.operators), limits.OPERATORS, "operators"),
+        (interfaces, limits.INTERFACES, "interfaces"),
+        (stages, limits.STAGES, "stages"),
+        (sum(stage.years for stage in study.stages), limits.YEARS, "years in its stages"),
+        (periods, limits.PERIODS, "periods in a year"),
+        (interfaces * stages * periods, limits.MODEL_SIZE, "interfaces × stages × periods"),
+    ):
+        if count > most:
+            yield f"has {count:,} {what}, which is more than the limit of {most:,}"
+
+
+def _check_references(study: Study, place: object, faults: Faults) -> None:
     for kind, entries in (("days", study.days), ("interfaces", study.interfaces)):
         for name, count in Counter(entry.name for entry in entries).items():
             if count > 1:
                 faults.add(place, f"{count} {kind} are named {name!r}")
-    for number, (earlier, later) in enumerate(pairwise(study.stages), start=2):
-        end = earlier.year + earlier.years
-        if later.year != end:
-            faults.add(
-                place,
-                f"stages[{number}].year is {later.year}, but must be {end}: "
-                f"the stage before it has year = {earlier.year} and years = {earlier.years}",
-            )
     operators = [operator.name for operator in study.operators]
     for interface in study.interfaces:
         here = f"{place}, interface {interface.name!r}"
@@ -37,6 +58,19 @@ def check_study(study: Study, place: object, faults: Faults) -> None:
                 faults.add(here, f"{side} = {name!r} is not an operator{suggestion(name, operators)}")
         if interface.from_operator == interface.to_operator:
             faults.add(here, f"from and to are both {interface.to_operator!r}; they must differ")
+
+
+def _check_values(study: Study, place: object, faults: Faults) -> None:
+    for number, (earlier, later) in enumerate(pairwise(study.stages), start=2):
+        end = earlier.year + earlier.years
+        if later.year != end:
+            faults.add(
+                place,
+                f"stages[{number}].year is {later.year}, but must be {end}: "
+                f"the stage before it has year = {earlier.year} and years = {earlier.years}",
+            )
+    for interface in study.interfaces:
+        here = f"{place}, interface {interface.name!r}"
         if interface.min_power_factor is not None and interface.direction == "both":
             faults.add(
                 here,
@@ -77,7 +111,7 @@ def check_operator_names(study: Study, place: object, faults: Faults) -> None:
     seen: dict[str, str] = {}
     for operator in study.operators:
         name = operator.name
-        folded = unicodedata.normalize("NFC", name).casefold()
+        folded = unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).casefold())
         if cause := _unfit_for_a_folder(folded):
             faults.add(place, f"operator name {name!r} cannot be a folder's name: {cause}")
         elif seen.get(folded) == name:
@@ -89,7 +123,7 @@ def check_operator_names(study: Study, place: object, faults: Faults) -> None:
 
 def _unfit_for_a_folder(name: str) -> str | None:
     for character in name:
-        if character in '/\\<>:"|?*' or unicodedata.category(character) == "Cc":
+        if character in '/\\<>:"|?*' or unicodedata.category(character) in ("Cc", "Cs"):
             return f"it holds {character!r}"
     if name.startswith((".", "-")):
         return f"it starts with {name[0]!r}"

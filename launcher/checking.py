@@ -13,7 +13,8 @@ from pydantic import TypeAdapter
 from ..agents.engines.check import check_solver
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
-from ..cases.folder import read_grid, read_study
+from ..cases.faults import Faults
+from ..cases.folder import examine_study, read_grid
 from ..cases.summary import Summary, summarise
 from .processes import child_environment, module_command
 from .settings import is_pooled
@@ -24,7 +25,7 @@ class OperatorCheck(Summary):
     role: str
     physics: str
     notes: tuple[str, ...]
-    """What the reader changed or left out."""
+    """What the reader changed or left out, and warnings of likely slips."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Check:
     """In each stage."""
     interfaces: int
     operators: dict[str, OperatorCheck]
+    notes: tuple[str, ...] = ()
+    """What the reader assumed of `study.toml`."""
 
 
 _ANSWER: TypeAdapter[OperatorCheck | str] = TypeAdapter(OperatorCheck | str)
@@ -45,12 +48,18 @@ _ANSWER: TypeAdapter[OperatorCheck | str] = TypeAdapter(OperatorCheck | str)
 def check(study: str | os.PathLike[str], operators: Sequence[str] = ()) -> Check:
     """Validate `study.toml` and the folders of `operators`, by default all. Raises with every fault found."""
     folder = locate_study(os.fspath(study))
-    public = read_study(folder)
-    is_pooled(public.coordination.method, f"{folder / 'study.toml'}, [coordination] method")
+    own = Faults()
+    public = examine_study(folder, own)
+    faults = own.lines()
+    try:
+        is_pooled(public.coordination.method, f"{folder / 'study.toml'}, [coordination] method")
+    except InputError as error:
+        faults.append(str(error))
     names = list(dict.fromkeys(operators)) or [operator.name for operator in public.operators]
     with ThreadPoolExecutor(os.cpu_count()) as threads:
         answers = dict(zip(names, threads.map(lambda name: _ask(folder, name), names), strict=True))
-    if faults := [answer for answer in answers.values() if isinstance(answer, str)]:
+    faults += [answer for answer in answers.values() if isinstance(answer, str)]
+    if faults:
         if not operators and not all((folder / name).is_dir() for name in names):
             faults.append("To check only the folders that you hold, name them with --operator.")
         raise InputError("\n".join(faults))
@@ -60,6 +69,7 @@ def check(study: str | os.PathLike[str], operators: Sequence[str] = ()) -> Check
         periods=sum(len(day.hours) for day in public.days),
         interfaces=len(public.interfaces),
         operators={name: answer for name, answer in answers.items() if not isinstance(answer, str)},
+        notes=tuple(own.notes),
     )
 
 
@@ -73,8 +83,8 @@ def _ask(folder: Path, operator: str) -> OperatorCheck | str:
 
 def _answer(folder: Path, operator: str) -> OperatorCheck | str:
     try:
-        study = read_study(folder)
-        grid = read_grid(folder, study, operator)
+        study = examine_study(folder, Faults())
+        grid = read_grid(folder, study, operator, review=True)
         check_solver(grid)
     except InputError as error:
         return str(error)

@@ -12,4 +12,6 @@ def show_clustering(found: Clustering) -> None:
         errors = fit.energy_error, fit.hourly_error, fit.duration_error
         rows.append([name, f"{fit.peak:.5g}", f"{fit.kept_peak:.5g}", *(f"{e:z.2%}" for e in errors)])
     table(rows, numbers=range(1, 6))
+    for note in found.notes:
+        say(note)
     say(f"\nWrote {' and '.join(map(str, found.files))}")

@@ -1,7 +1,5 @@
 """`gridpact cluster`: one calendar from shared series, which each operator then applies alone."""
 
-import csv
-import io
 import os
 import stat
 from collections.abc import Mapping, Sequence
@@ -11,13 +9,17 @@ from pathlib import Path
 from ..agents.keys import find_operator
 from ..cases.calendar_writing import calendar_text, with_days
 from ..cases.calendars import CALENDAR_FILE, Calendar, ProfileFit, read_calendar
+from ..cases.cells import guarded_csv
 from ..cases.errors import InputError
+from ..cases.faults import Faults
 from ..cases.fields import keys_of
 from ..cases.folder import read_study
 from ..cases.hourly import Hourly, read_hourly, starts_differ
+from ..cases.listing import in_any_case, table_forms
 from ..cases.profiles import PROFILES_FILE, ProfileRow, slots
 from ..cases.representative import FUZZINESS, build_calendar
 from ..cases.study import STUDY_FILE
+from ..cases.toml_files import toml_text
 from ..protocol.files import write_atomically
 
 StrPath = str | os.PathLike[str]
@@ -32,6 +34,8 @@ class Clustering:
     hours: int
     files: tuple[Path, ...]
     profiles: dict[str, ProfileFit]
+    notes: tuple[str, ...] = ()
+    """What the reader of the hourly files assumed or left out."""
 
 
 def cluster(
@@ -52,8 +56,9 @@ def cluster(
         raise InputError("--fuzziness and --seed have no effect without --days")
     folder = Path(study)
     public = read_study(folder)
-    study_file, calendar_file = folder / STUDY_FILE, folder / CALENDAR_FILE
-    before = study_file.read_bytes().decode("utf-8-sig")
+    study_file, calendar_file = in_any_case(folder / STUDY_FILE), folder / CALENDAR_FILE
+    before = toml_text(study_file, Faults())
+    assert before is not None
     if "days" in public.model_fields_set and not overwrite:
         raise InputError(f"{study_file}: already has days; --overwrite replaces them")
     _require_absent(calendar_file, overwrite)
@@ -78,14 +83,15 @@ def apply_calendar(
     folder, paths = Path(study), _paths(hourly)
     public = read_study(folder)
     find_operator(public, folder, operator)
-    calendar, target = read_calendar(folder, public), folder / operator / PROFILES_FILE
+    calendar, target = read_calendar(folder, public), in_any_case(folder / operator / PROFILES_FILE)
     for path in paths:
         if path.parent.resolve() == target.parent.resolve() or path.resolve() == target.resolve():
             raise InputError(
                 f"{path}: a file here would be taken for one of the operator's tables; "
                 f"move it, for example to {target.parent / 'hourly' / path.name}"
             )
-    _require_absent(target, overwrite)
+    for form in table_forms(target):
+        _require_absent(form, overwrite)
     own, place = read_hourly(paths, signed=False), ", ".join(map(str, paths))
     if taken := [name for name in own.names if name in keys_of(ProfileRow)]:
         raise InputError(f"{place}, header: {PROFILES_FILE} uses the name {taken[0]!r} for something else")
@@ -96,10 +102,12 @@ def apply_calendar(
             f"{place}: starts at {own.start}, but the calendar starts at {calendar.start}; "
             "to match them row by row all the same, remove the timestamps"
         )
-    means, text = [calendar.means(series) for series in own.values.T], io.StringIO()
-    rows = [[*slot, *(f"{mean[n]:.15g}" for mean in means)] for n, slot in enumerate(slots(public))]
-    csv.writer(text, lineterminator="\n").writerows([[*keys_of(ProfileRow), *own.names], *rows])
-    return _written({target: text.getvalue()}, calendar, own)
+    means = [calendar.means(series) for series in own.values.T]
+    rows = (
+        [day, str(period), *(f"{mean[n]:.15g}" for mean in means)]
+        for n, (day, period) in enumerate(slots(public))
+    )
+    return _written({target: guarded_csv([*keys_of(ProfileRow), *own.names], rows)}, calendar, own)
 
 
 def _paths(hourly: StrPath | Sequence[StrPath]) -> list[Path]:
@@ -128,4 +136,4 @@ def _written(texts: Mapping[Path, str], calendar: Calendar, hourly: Hourly) -> C
         for name, series in zip(hourly.names, hourly.values.T, strict=True)
     }
     periods = sum(len(day.hours) for day in calendar.days)
-    return Clustering(len(calendar.days), periods, calendar.year_hours, tuple(texts), fits)
+    return Clustering(len(calendar.days), periods, calendar.year_hours, tuple(texts), fits, hourly.notes)

@@ -9,11 +9,12 @@ import yaml
 
 from ..cases.bundled import locate_study
 from ..cases.errors import InputError
-from ..cases.folder import read_study
+from ..cases.folder import read_study, study_file
 from ..cases.study import STUDY_FILE, Study
 from .settings import is_pooled
 
 Service = dict[str, Any]
+Mount = dict[str, Any]
 
 _USER = "${GRIDPACT_USER:-1000:1000}"
 _PROGRAM = ["python", "-m", "gridpact.launcher.container"]
@@ -61,13 +62,15 @@ def compose_text(folder: Path, home: Path, results: Path, image: str | None = No
     if is_pooled(method := study.coordination.method, place := f"{folder / STUDY_FILE}, [coordination]"):
         raise InputError(f"{place}: {method} pools the data, so it cannot run in separate containers")
 
+    public = _read_only(source, study_file(folder).name)
+
     def shared() -> Service:
         return {**_image(image, home), "user": _USER, "read_only": True, "cap_drop": ["ALL"]}
 
-    services = {"prepare": shared() | _prepare(hosts, source, output)}
+    services = {"prepare": shared() | _prepare(hosts, public, output)}
     for name, host in hosts.items():
-        services[host] = shared() | _operator(study, name, hosts, source, output)
-    services["gather"] = shared() | _gather(hosts, source, output)
+        services[host] = shared() | _operator(study, name, hosts, public, source, output)
+    services["gather"] = shared() | _gather(hosts, public, output)
     services["status"] = shared() | {
         "entrypoint": ["true"],
         "network_mode": "none",
@@ -93,7 +96,7 @@ def host_names(study: Study) -> dict[str, str]:
     }
 
 
-def _prepare(hosts: dict[str, str], source: str, output: str) -> Service:
+def _prepare(hosts: dict[str, str], public: Mount, output: str) -> Service:
     return {
         "entrypoint": [*_PROGRAM, "prepare", _USER],
         # Docker makes a missing results folder as root, and only root can give it away.
@@ -101,14 +104,16 @@ def _prepare(hosts: dict[str, str], source: str, output: str) -> Service:
         "cap_add": ["CHOWN", "DAC_OVERRIDE"],
         "network_mode": "none",
         "volumes": [
-            _read_only(source, "study.toml"),
+            public,
             f"{output}:/out",
             *(f"{host}-outbox:/outboxes/{host}" for host in hosts.values()),
         ],
     }
 
 
-def _operator(study: Study, name: str, hosts: dict[str, str], source: str, output: str) -> Service:
+def _operator(
+    study: Study, name: str, hosts: dict[str, str], public: Mount, source: str, output: str
+) -> Service:
     host, neighbours = hosts[name], [hosts[other] for other in study.neighbours(name)]
     order = list(hosts.values())
     links = ["link-{}-{}".format(*sorted(order.index(end) + 1 for end in (host, n))) for n in neighbours]
@@ -119,7 +124,7 @@ def _operator(study: Study, name: str, hosts: dict[str, str], source: str, outpu
         **({"networks": links, "dns": ["127.0.0.1"]} if links else {"network_mode": "none"}),
         "tmpfs": ["/tmp"],
         "volumes": [
-            _read_only(source, "study.toml"),
+            public,
             _read_only(source, _literal(name)),
             f"{output}/{_literal(name)}:/out/{_literal(name)}",
             f"{host}-secret:/secret",
@@ -131,13 +136,13 @@ def _operator(study: Study, name: str, hosts: dict[str, str], source: str, outpu
     }
 
 
-def _gather(hosts: dict[str, str], source: str, output: str) -> Service:
+def _gather(hosts: dict[str, str], public: Mount, output: str) -> Service:
     return {
         "entrypoint": [*_PROGRAM, "gather"],
         "init": True,
         "network_mode": "none",
         "volumes": [
-            _read_only(source, "study.toml"),
+            public,
             f"{output}:/out",
             # Each outbox covers its operator's results, so that this container sees only the summary.
             *(f"{host}-outbox:/out/{_literal(name)}:ro" for name, host in hosts.items()),
@@ -153,7 +158,7 @@ def _image(image: str | None, home: Path) -> Service:
     return {"build": {"context": _path(Path(__file__).parents[1], home), "args": ["BASE_IMAGE"]}}
 
 
-def _read_only(source: str, entry: str) -> dict[str, Any]:
+def _read_only(source: str, entry: str) -> Mount:
     return {"type": "bind", "source": f"{source}/{entry}", "target": f"/study/{entry}", "read_only": True}
 
 
@@ -174,6 +179,9 @@ def _literal(text: str) -> str:
 
 class _Dumper(yaml.SafeDumper):
     """Quotes all but plain words, since Compose's versions disagree on which bare values are numbers."""
+
+    def ignore_aliases(self, data: object) -> bool:
+        return True
 
     def represent_str(self, data: str) -> yaml.ScalarNode:
         plain = re.fullmatch(r"[a-z][a-z0-9_-]+", data)

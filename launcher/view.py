@@ -26,6 +26,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def one_line(name: str) -> str:
+    """Keep a name from passing for a line of output."""
+    return printable(name).replace("\n", "\\n")
+
+
 def say(text: str = "") -> None:
     print(printable(text), flush=True)
 
@@ -83,7 +88,7 @@ class RunView:
 
 
 def show_result(result: Result) -> None:
-    say(f"\n{result.study}, by {result.method}: {result.status}\n{result.reason}")
+    say(f"\n{one_line(result.study)}, by {result.method}: {result.status}\n{result.reason}")
     if result.total_cost is not None:
         say()
         _show_plans(result.operators, result.total_cost)
@@ -115,9 +120,11 @@ def _show_plans(plans: Mapping[str, OperatorPlan], total: float | None = None) -
 
 
 def show_check(check: Check) -> None:
+    warnings = any(note.startswith("warning: ") for o in check.operators.values() for note in o.notes)
+    verdict = "No faults found, but see the warnings below." if warnings else "No faults found."
     say(
-        f"{check.study}: {_count(check.stages, 'stage')} of {_count(check.periods, 'period')}, "
-        f"{_count(check.interfaces, 'interface')}. No faults found.\n"
+        f"{one_line(check.study)}: {_count(check.stages, 'stage')} of {_count(check.periods, 'period')}, "
+        f"{_count(check.interfaces, 'interface')}. {verdict}\n"
     )
     rows = [("operator", "role", "physics", "buses", "lines", "candidates", "load MW")]
     for name, o in check.operators.items():
@@ -130,12 +137,13 @@ def show_check(check: Check) -> None:
 
 
 def notes_of(check: Check) -> list[str]:
-    return [f"{name}: {note}" for name, operator in check.operators.items() for note in operator.notes]
+    own = (f"{name}: {note}" for name, operator in check.operators.items() for note in operator.notes)
+    return [one_line(note) for note in (*check.notes, *own)]
 
 
 def table(rows: Sequence[Sequence[str]], numbers: Iterable[int]) -> None:
     """Aligned columns that are never wrapped or cut, so that names can be searched for and copied."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [[one_line(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     right = set(numbers)
     for row in cells:
