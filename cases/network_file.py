@@ -1,13 +1,18 @@
 """The file that `network` names in `operator.toml`."""
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from .calendar_fit import fit_calendar
 from .errors import InputError
 from .faults import Faults
 from .grid import SETTINGS_FILE, Settings
 from .grid_checks import Origins
 from .study import Study
 from .tables import TABLES
+
+if TYPE_CHECKING:
+    from .matpower import Case
 
 
 def read_network_file(
@@ -25,14 +30,28 @@ def read_network_file(
         from .importers import read_network
 
         case = read_network(path)
+        notes = fit_calendar(case, study)
     except (InputError, OSError) as error:
         faults.add(f"{origins.folder / SETTINGS_FILE}, network = {settings.network!r}", str(error))
         origins.damaged.add(SETTINGS_FILE)
         return (), {}
     if role == "dso":
-        case = case.fed_at(set(settings.interfaces.values()))
+        heads = set(settings.interfaces.values())
+        notes += _possible_sources(path, case, heads)
+        case = case.fed_at(heads)
     for table in TABLES:
         for row in getattr(case, table, ()):
             origins.record(row, f"{path}, {type(row).__name__.lower()} {row.name!r}")
             rows[table].append(row)
-    return case.notes, dict(case.profiles)
+    return (*case.notes, *notes), dict(case.profiles)
+
+
+def _possible_sources(path: Path, case: "Case", heads: set[str]) -> list[str]:
+    """A file with no slack may still hold a generator that stands for the grid above."""
+    kept = [unit.name for unit in case.generators if unit.bus in heads and unit.in_service]
+    if case.slack_buses or not kept:
+        return []
+    return [
+        f"{path.name} marks no slack, so the interface's bus keeps {', '.join(kept)}. "
+        "If that stands for the grid above, make it the slack."
+    ]
