@@ -130,11 +130,11 @@ def _of_method(lab: Lab, pooled: Sequence[Run]) -> Iterator[Finding]:
         f"{_shares(above)} above",
         max(above) <= 0.002,
     )
-    ratios = [joint.result.seconds / run.result.seconds for run, joint in zip(runs, pooled, strict=True)]
+    ratios = [joint.cpu_seconds / run.cpu_seconds for run, joint in zip(runs, pooled, strict=True)]
     yield Finding(
-        "The distributed method is faster, at each K",
+        "The distributed method is faster in CPU time, at each K",
         "8.5, 13.6, 24.0 times the speed",
-        f"{', '.join(f'{ratio:.1f}' for ratio in ratios)} times the speed",
+        f"The pooled model takes {', '.join(f'{ratio:.1f}' for ratio in ratios)} times the CPU time",
         min(ratios) > 1,
         ""
         if min(ratios) > 1

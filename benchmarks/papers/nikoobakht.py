@@ -104,11 +104,11 @@ def _of_the_method(lab: Lab) -> Iterator[Finding]:
         abs(excess) <= 0.002,
         "The round limit stops the loop before its prices settle.",
     )
-    ratio = pooled.result.seconds / nested.result.seconds
+    ratio = pooled.cpu_seconds / nested.cpu_seconds
     yield Finding(
-        "The decentralised method is faster",
+        "The decentralised method is faster, in CPU time",
         "14 to 24 times the speed",
-        f"{ratio:.2g} times the speed",
+        f"The pooled model takes {ratio:.2g} times the CPU time",
         ratio > 1,
         "The TSO's MILP is most of the pooled one, and the nested form solves it again in every sweep. "
         "The paper's pooled model has 50 periods, and binaries for each line's cosine in each.",
