@@ -125,7 +125,7 @@ def test_only_its_owner_knows_what_failed():
     east = grid("east", generator("x", 30, 40, annual_cost=3), interfaces={"gate": "x"})
     outcomes = run_threads(*study_of(west, east), method="certified")
     assert total(outcomes) == approx(203)
-    assert [(row[3], row[-1]) for row in outcomes["east"].tables["outages"].rows] == [
+    assert [(row[3], row[6]) for row in outcomes["east"].tables["outages"].rows] == [
         ("shared outage 1", "gen-x")
     ]
 
