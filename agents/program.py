@@ -93,6 +93,14 @@ class Piece:
 
 
 @dataclass(frozen=True)
+class PieceRow:
+    """One row of a piece, by its place among that piece's rows."""
+
+    piece: Piece
+    row: int
+
+
+@dataclass(frozen=True)
 class Family:
     """Pieces that are too many to list."""
 

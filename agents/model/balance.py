@@ -23,6 +23,12 @@ def add_balances(site: Site) -> None:
 
     def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
         for bus in buses:
-            yield bus, dual(site.block.balance_mw[bus, t]) / site.horizon.periods[t].weight
+            yield bus, price_per_mwh(site, dual, bus, t)
 
     site.reports.append(Report("prices", ("bus", "price_per_mwh"), rows))
+
+
+def price_per_mwh(site: Site, dual: Duals, bus: str, t: int) -> float:
+    """What more load at the bus costs. It must be served in each outage and worst case too."""
+    copies = (row for rows_of in site.copied_balances for row in rows_of(bus, t))
+    return (dual(site.block.balance_mw[bus, t]) + sum(map(dual, copies))) / site.horizon.periods[t].weight

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var, quicksum
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from ..program import Floats, Formulation, Indices, LazyRows, Piece, Program, Rows
+from ..program import Floats, Formulation, Indices, LazyRows, Piece, PieceRow, Program, Rows
 from .site import Duals, Site
 
 
@@ -42,6 +42,9 @@ class Compiled:
     def columns_of(self, variables: Iterable[Any]) -> Indices:
         return np.array([self._column[id(variable)] for variable in variables], dtype=np.intp)
 
+    def rows_of(self, constraints: Iterable[Any]) -> Indices:
+        return np.array([self._row[id(constraint)] for constraint in constraints], dtype=np.intp)
+
     def formulation(self, site: Site) -> Formulation:
         """For a model that holds this one operator."""
         period = self.periods(site)
@@ -65,6 +68,9 @@ class Compiled:
         def dual(constraint: Any) -> float:
             if isinstance(constraint, Piece):
                 return constraint.pull(pieces[constraint]) if pieces and constraint in pieces else 0.0
+            if isinstance(constraint, PieceRow):
+                piece = constraint.piece
+                return float(pieces[piece][constraint.row]) if pieces and piece in pieces else 0.0
             return float(duals[self._row[id(constraint)]])
 
         return dual

@@ -12,7 +12,8 @@ import numpy as np
 from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ..program import Floats
-from .shifting import Response, days_of, price_per_mwh
+from .balance import price_per_mwh
+from .shifting import Response, days_of
 from .site import Duals, Site
 
 _NOISE = 1e-3

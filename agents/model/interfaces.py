@@ -8,6 +8,7 @@ from pyomo.core import value
 from ...cases.study import Interface
 from ..boundary import Quantity
 from ..outcome import Cell
+from .balance import price_per_mwh
 from .interface_limits import add_interface_limits, hold_until_built
 from .site import Duals, Expression, Report, Site
 
@@ -61,8 +62,7 @@ def add_interfaces(site: Site) -> None:
             v_pu = (
                 math.sqrt(max(v2, 0.0)) if v2 is not None else interface.v_pu if site.models_voltage else None
             )
-            balance = site.block.balance_mw[site.grid.settings.interfaces[interface.name], t]
-            price = dual(balance) / site.horizon.periods[t].weight
+            price = price_per_mwh(site, dual, site.grid.settings.interfaces[interface.name], t)
             yield interface.name, interface.from_operator, interface.to_operator, p, q, v_pu, angle, price
 
     columns = "interface", "from", "to", "p_mw", "q_mvar", "v_pu", "angle_rad", "price_per_mwh"

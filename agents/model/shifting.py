@@ -10,6 +10,7 @@ from ...cases.horizon import Horizon
 from ...cases.tables import Load
 from ..outcome import Cell
 from ..program import Floats
+from .balance import price_per_mwh
 from .demand import load_factor
 from .site import Duals, Report, Site
 
@@ -65,10 +66,6 @@ def most_shifted_mw(grid: Grid, horizon: Horizon) -> float:
     """It holds at any prices."""
     loads = (load for load in grid.loads if load.shift_share)
     return float(sum(load.shift_share * _demand_mw(grid, horizon, load).max() for load in loads))
-
-
-def price_per_mwh(site: Site, dual: Duals, bus: str, t: int) -> float:
-    return dual(site.block.balance_mw[bus, t]) / site.horizon.periods[t].weight
 
 
 def add_shifting(site: Site) -> None:

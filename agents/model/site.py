@@ -15,7 +15,7 @@ from ...cases.grid import Grid
 from ...cases.horizon import Horizon
 from ..boundary import Boundary
 from ..outcome import Cell
-from ..program import Family, Floats, Indices, Separator
+from ..program import Family, Floats, Indices, PieceRow, Separator
 from ..solver import Budget
 
 Expression = Any
@@ -25,7 +25,7 @@ ColumnsOf = Callable[[Iterable[Any]], Indices]
 """Finds the columns of Pyomo variables in the compiled program."""
 
 Duals = Callable[[Any], float]
-"""Finds the dual of a Pyomo constraint, or the pull of a piece."""
+"""Finds the dual of a Pyomo constraint or of a piece's row, or the pull of a piece."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,8 @@ class Site:
         """Each may change the solution before it is read, and returns what keeps the total cost the same."""
         self.separators: list[Callable[[ColumnsOf], Separator]] = []
         self.families: list[Callable[[ColumnsOf], Family]] = []
+        self.copied_balances: list[Callable[[str, int], Iterable[PieceRow]]] = []
+        """For each copy that joins in pieces, the rows that balance a bus's active power in a period."""
         self.budget = Budget()
         """The clock for the integer searches that a family runs."""
         self.parts: list[Site] = []

@@ -16,7 +16,7 @@ from ..model.investments import candidates
 from ..model.lines import Lines
 from ..model.site import ColumnsOf, Duals, Expression, Report, Site
 from ..outcome import Cell
-from ..program import Family, Flags, Floats, Piece
+from ..program import Family, Flags, Floats, Piece, PieceRow
 from .aftermath import Aftermath, build_aftermath, schedules
 from .copies import Network
 from .recourse import COST, FAILURE, TOLERANCE_MW, Recourse, add_ceilings
@@ -39,6 +39,7 @@ def add_contingencies(site: Site, network: Network) -> None:
     if outages := _outages(site):
         contingencies = _Contingencies(site, network, outages)
         site.families.append(contingencies.family)
+        site.copied_balances.append(contingencies.balances)
         columns = "outage", "shed_mw", "price_per_mwh", "needs", "surplus_mw"
         site.reports.append(Report("outages", columns, contingencies.binding))
 
@@ -103,6 +104,9 @@ class _Contingencies:
             for outage, after in zip(self._outages, self._copies, strict=True)
         ]
         return Family(self._violated, [columns for test in self._tests for columns in test.footprints()])
+
+    def balances(self, bus: str, t: int) -> Iterator[PieceRow]:
+        return (row for test in self._tests for row in test.balances(bus, t))
 
     def _violated(self, values: Floats) -> list[Piece]:
         """An outage with an exchange or switches of its own is cured by no other, so it does not wait."""

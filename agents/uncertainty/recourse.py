@@ -1,6 +1,6 @@
 """A copy of the operation as an LP of its own, which finds the pieces that a solution breaks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -11,7 +11,7 @@ from pyomo.core import quicksum
 from ..duality import picked, stacked
 from ..model.compiled import Compiled
 from ..model.site import ColumnsOf, Expression, Site
-from ..program import Flags, Floats, Indices, Piece, Rows
+from ..program import Flags, Floats, Indices, Piece, PieceRow, Rows
 from ..solver import Budget, Infeasible, Solver
 from .tightening import tightened
 
@@ -69,6 +69,10 @@ class Recourse:
         """By move and period, the copy's own columns that a case holds at 0 or 1."""
         self._opened: dict[tuple[int, Case], Piece] = {}
         self._cuts_given: dict[tuple[int, Case], int] = {}
+        balances = copy.block.balance_mw
+        self._balances = dict(zip(balances, compiled.rows_of(balances.values()).tolist(), strict=True))
+        self._origins: list[dict[Piece, Indices]] = [{} for _ in copy.periods]
+        """By period, the first piece of each case, and the place in the copy of each of its rows."""
 
     def footprints(self) -> list[Indices]:
         """By period, the base's columns that its pieces hold."""
@@ -148,7 +152,8 @@ class Recourse:
         """
         earlier = self._opened.get((t, case))
         rows = stacked(*([] if earlier else [self.program.rows]), *self._new_cuts(t, case))
-        rows = picked(rows, np.flatnonzero(self._row_periods(rows) == t))
+        origins = np.flatnonzero(self._row_periods(rows) == t)
+        rows = picked(rows, origins)
         own = np.flatnonzero(self._period == t)
         place = np.zeros(len(self._period), dtype=np.intp)
         place[own], place[self.parameters] = -1 - np.arange(len(own)), self.in_base
@@ -157,14 +162,22 @@ class Recourse:
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         upper[self.excesses] = 0.0
         lower[self.moves[:, t]] = upper[self.moves[:, t]] = self._made(case)
-        limits = replace(rows, column=place[rows.column]), lower[own], upper[own]
+        rows, lower, upper = replace(rows, column=place[rows.column]), lower[own], upper[own]
         if len(self.moves) and not earlier:
-            limits = tightened(*limits)
-        piece = Piece(*limits, self._first + t, self._levers, earlier)
+            rows, lower, upper, kept = tightened(rows, lower, upper)
+            origins = origins[kept]
+        piece = Piece(rows, lower, upper, self._first + t, self._levers, earlier)
         self.pieces[t].append(piece)
-        self._opened.setdefault((t, case), piece)
+        if not earlier:
+            self._opened[t, case], self._origins[t][piece] = piece, origins
         self._cuts_given[t, case] = len(self.program.lazy.found)
         return piece
+
+    def balances(self, bus: str, t: int) -> Iterator[PieceRow]:
+        """The bus's balance in each case that was handed out. Its two slacks keep it from being tightened."""
+        for piece, origins in self._origins[t].items():
+            (row,) = np.flatnonzero(origins == self._balances[bus, t])
+            yield PieceRow(piece, int(row))
 
     def has_news(self, t: int, case: Case = ()) -> bool:
         """Whether `piece` would hold anything that was not handed out before."""

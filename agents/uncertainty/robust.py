@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from pyomo.core import Var, quicksum
+from pyomo.core.expr import identify_variables
 
 from ..model.results import true_costs
 from ..model.site import ColumnsOf, Duals, Expression, Report, Site
 from ..outcome import Cell
-from ..program import Family, Floats, Indices, Piece, Rows
+from ..program import Family, Floats, Indices, Piece, PieceRow, Rows
 from .aftermath import schedules
 from .allocation import Levels, too_many
 from .copies import Network, add_premium
@@ -21,12 +23,15 @@ from .worst_search import MOST_TRIED, Breach, CurvedSearch, LinearSearch
 
 _KIND = "worst case"
 _WORST_SHARE = 1 - 1e-6
+_FOLLOWING = ("generation", "curtailment", "reactive losses")
+"""The kinds of cost that follow the case, as the shedding of loads does. All others are set first."""
 
 
 def add_worst_cases(site: Site, network: Network) -> None:
     if (moves := Moves(site)).all:
         cases = _WorstCases(site, network, moves)
         site.families.append(cases.family)
+        site.copied_balances.append(cases.balances)
         site.finishers.append(cases.finish)
         columns = "outages", "deviations", "extra_cost_per_h", "worst"
         site.reports.append(Report("worst_cases", columns, cases.found))
@@ -36,9 +41,13 @@ def _recourse_cost(site: Site, t: int) -> Expression:
     """Per hour, the costs that follow the case."""
     shed, price = site.block.shed_mw, site.grid.settings.value_of_lost_load
     lost = (price * shed[load.name, t] for load in site.grid.loads if (load.name, t) in shed)
-    return quicksum(lost) + quicksum(
-        x for kind, x in site.charged[t] if kind in ("generation", "curtailment")
-    )
+    return quicksum(lost) + quicksum(x for kind, x in site.charged[t] if kind in _FOLLOWING)
+
+
+def _paid_first(site: Site) -> list[Any]:
+    """The variables whose cost is the same in every case, such as the reserve."""
+    terms = (x for charged in site.charged for kind, x in charged if kind not in (*_FOLLOWING, "lost load"))
+    return [variable for term in terms for variable in identify_variables(term)]
 
 
 class _WorstCases:
@@ -85,6 +94,9 @@ class _WorstCases:
         (self._charge,) = columns_of(site.block.worst_allocation.values())
         return Family(self._violated, [*test.footprints(), np.append(self._premiums, self._charge)])
 
+    def balances(self, bus: str, t: int) -> Iterator[PieceRow]:
+        return self._test.balances(bus, t)
+
     def _violated(self, values: Floats) -> list[Piece]:
         # No piece is handed out until every search has ended, since one may run out of time.
         broken: dict[tuple[int, int], Breach] = {}
@@ -123,7 +135,7 @@ class _WorstCases:
     def finish(self) -> list[tuple[str, int, float]]:
         """Makes the forecast's dispatch the cheapest. The total stays, so the worst case adds the rest."""
         site, before = self._site, true_costs(self._site)
-        dispatch_forecast(site, self._test.first_stage())
+        dispatch_forecast(site, self._test.first_stage() + _paid_first(site))
         after, added = true_costs(site), np.zeros(len(site.horizon.years))
         for (kind, stage), cost in before.items():
             added[stage] += cost - (0.0 if kind == _KIND else after[kind, stage])

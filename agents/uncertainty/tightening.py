@@ -3,18 +3,19 @@
 import numpy as np
 
 from ..duality import picked, rows_of_entries
-from ..program import Floats, Rows
+from ..program import Floats, Indices, Rows
 
 _ROUNDING = 1e-9
 
 
-def tightened(rows: Rows, lower: Floats, upper: Floats) -> tuple[Rows, Floats, Floats]:
-    """The same limits in fewer rows. As in a `Piece`, column −1 − k has the kth bounds.
+def tightened(rows: Rows, lower: Floats, upper: Floats) -> tuple[Rows, Floats, Floats, Indices]:
+    """The same limits in fewer rows, and which rows those were.
 
-    A fixed column moves to the right-hand sides, and a row of one such column becomes its bounds. Rows
-    that contradict each other are returned as they came.
+    As in a `Piece`, column −1 − k has the kth bounds. A fixed column moves to the right-hand sides, and a
+    row of one such column becomes its bounds. Rows that contradict each other are returned as they came.
     """
-    original = rows, lower, upper
+    kept = np.arange(len(rows))
+    original = rows, lower, upper, kept
     lower, upper = lower.copy(), upper.copy()
     while True:
         row, own = rows.row, np.maximum(-1 - rows.column, 0)
@@ -34,6 +35,6 @@ def tightened(rows: Rows, lower: Floats, upper: Floats) -> tuple[Rows, Floats, F
         upper = np.maximum(lower, upper)
         spent = (lengths == 0) & (rows.lower <= _ROUNDING) & (rows.upper >= -_ROUNDING)
         spent[row[alone]] = True
-        rows = picked(rows, np.flatnonzero(~spent))
+        rows, kept = picked(rows, np.flatnonzero(~spent)), kept[~spent]
         if not alone.any():
-            return rows, lower, upper
+            return rows, lower, upper, kept

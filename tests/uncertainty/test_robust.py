@@ -100,9 +100,29 @@ def test_the_forecast_is_the_cheapest_though_spilling_would_save_reactive_losses
     assert {row[3]: row[5] for row in tables["dispatch"].rows} == approx({"farm": 16, "gen-b": 4})
     costs = {kind: cost for _, kind, cost in tables["costs"].rows}
     assert costs["generation"] == approx(80)
-    assert 160 - costs["reactive losses"] <= costs["worst case"] <= 160
+    # At 11 kV, the line takes 0.5 × 16² / 11² Mvar at the forecast, and 0.5 × 8² / 11² in the worst case.
+    assert costs["reactive losses"] == approx(128 / 121, abs=0.01)
+    assert outcomes["tso"].cost == approx(240 + 32 / 121, abs=0.002)
     assert sum(costs.values()) == approx(outcomes["tso"].cost)
-    assert tables["worst_cases"].rows[0][4:] == ("farm:-1", approx(160), "true")
+    assert tables["worst_cases"].rows[0][4:] == ("farm:-1", approx(costs["worst case"]), "true")
+
+
+def test_the_reserve_that_is_shown_is_the_one_that_is_paid_for():
+    # The worst case makes 8 + 4 MW at 20. A forecast that spills all wind needs no reserve, and 20 MW at 20
+    # would be dearer than that case. So it takes 8 MW of wind, whose 4 MW of reserve cost 3 each.
+    solved = Solved(windy(thermal={"reserve_cost_per_mwh": 3}, reserve_renewable_share=0.5))
+    costs = {kind: cost for _, kind, cost in solved.outcomes["tso"].tables["costs"].rows}
+    assert solved.cost == approx(240 + 12)
+    assert costs["reserve"] == approx(12)
+    assert costs["worst case"] == approx(
+        max(solved.column("worst_cases", "extra_cost_per_h").values()), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("cost_per_mw2h", [1e-2, 1e-4])
+def test_a_slight_curve_does_not_hide_the_worst_case(cost_per_mw2h):
+    tso = windy(thermal={"cost_per_mw2h": cost_per_mw2h}, renewable_budget=1)
+    assert Solved(tso).cost == approx(20 * 9 + 81 * cost_per_mw2h, rel=1e-6)
 
 
 def test_quadratic_costs():

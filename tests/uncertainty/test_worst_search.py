@@ -76,7 +76,8 @@ def test_the_milp_stops_once_the_time_is_long_past(monkeypatch):
 def test_tightening_follows_a_fixed_column_through_the_rows():
     # Own columns x, y and z, and the program's column 7: x = 1, x + y = 3, 2 z ≤ 8 and y + z − p ≥ 0.
     rows = Rows.of([([-1, -2], [1, 1], 3, 3), ([-3], [2], -np.inf, 8), ([-2, -3, 7], [1, 1, -1], 0, np.inf)])
-    left, lower, upper = tightened(rows, np.array([1.0, 0, 0]), np.array([1.0, 9, 9]))
+    left, lower, upper, kept = tightened(rows, np.array([1.0, 0, 0]), np.array([1.0, 9, 9]))
     assert (lower.tolist(), upper.tolist()) == ([1, 2, 0], [1, 2, 4])
     assert (left.column.tolist(), left.lower.tolist()) == ([-3, 7], [-2])
+    assert kept.tolist() == [2]
     assert tightened(rows, np.array([1.0, 5, 0]), np.array([1.0, 9, 9]))[0] is rows
