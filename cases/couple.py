@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 from .couple_feeders import parse_feeders
 from .couple_sources import attachments, interface_terms, loads_fed, without_sources
@@ -17,6 +18,8 @@ from .matpower import Case
 from .parts import as_grid, choose_physics, known_physics, listed
 from .study import Day, Interface, Operator, Study
 from .study_checks import check_operator_names
+
+T = TypeVar("T")
 
 
 def couple_cases(
@@ -37,7 +40,9 @@ def couple_cases(
     study = _named(name, tso, [dso for dso, _ in feeders])
     read = cache(read_network)
     upper = read(transmission)
-    days = _days({path: read(path) for path in (transmission, *(Path(f.file) for _, f in feeders))})
+    cases = {path: read(path) for path in (transmission, *(Path(feeder.file) for _, feeder in feeders))}
+    days = _common({path: case.days for path, case in cases.items()}, "periods or their weights")
+    stages = _common({path: case.stages for path, case in cases.items()}, "investment periods")
     if hours_per_year is not None:
         days = _snapshot(days, hours_per_year)
 
@@ -61,7 +66,8 @@ def couple_cases(
         grids.append(as_grid(dso, part, own, held, value_of_lost_load))
     for (bus, rule), loads in sorted(carried.items(), key=lambda item: item[0][1] == "add"):
         upper = _with_feeders(upper, tso, bus, rule, loads)
-    study = study.model_copy(update={"interfaces": tuple(interfaces), "days": days or study.days})
+    calendar = {"days": days or study.days, "stages": stages or study.stages}
+    study = study.model_copy(update={"interfaces": tuple(interfaces), **calendar})
     return study, [as_grid(tso, upper, "dc", attached, value_of_lost_load), *grids]
 
 
@@ -75,13 +81,13 @@ def _named(name: str, tso: str, dsos: Sequence[str]) -> Study:
     return study
 
 
-def _days(cases: Mapping[Path, Case]) -> tuple[Day, ...]:
-    """The calendar of the files that have one. The others are the same in every period."""
-    timed = [(path, case.days) for path, case in cases.items() if case.days]
-    for path, days in timed[1:]:
-        if days != timed[0][1]:
+def _common(calendars: Mapping[Path, tuple[T, ...]], what: str) -> tuple[T, ...]:
+    """The days or stages of the files that have any. The other files are the same in each."""
+    timed = [(path, own) for path, own in calendars.items() if own]
+    for path, own in timed[1:]:
+        if own != timed[0][1]:
             raise InputError(
-                f"{path}: its periods or their weights differ from those of {timed[0][0]}; "
+                f"{path}: its {what} differ from those of {timed[0][0]}; "
                 "a study has one calendar, so give both files the same"
             )
     return timed[0][1] if timed else ()
@@ -98,7 +104,7 @@ def _snapshot(days: tuple[Day, ...], hours: float) -> tuple[Day, ...]:
 def _with_feeders(case: Case, tso: str, bus: str, rule: str, loads: Sequence[tuple[str, float]]) -> Case:
     """The transmission grid once feeders at `bus` have taken over their load, or added to it."""
     feeder_mw = sum(mw for _, mw in loads)
-    own = [load for load in case.loads if load.bus == bus and load.p_mw > 0]
+    own = [load for load in case.loads if load.bus == bus and load.p_mw > 0 and load.earliest_year is None]
     own_mw = sum(load.p_mw for load in own)
     taken_mw = min(max(feeder_mw, 0.0), own_mw) if rule == "replace" else 0.0
     note = f"{tso}: Bus {bus} feeds {listed(list(dict.fromkeys(dso for dso, _ in loads)))}. "

@@ -46,9 +46,10 @@ def _reach(case: Case, sources: Sequence[str]) -> dict[str, set[str]]:
 
 
 def loads_fed(case: Case, sources: Sequence[str]) -> dict[str, float]:
-    """The load that existing lines join to each source. Sources of the same lines share it equally."""
+    """Today's load that existing lines join to each source. Sources of the same lines share it equally."""
+    loads = [load for load in case.loads if load.earliest_year is None]
     return {
-        source: sum(load.p_mw for load in case.loads if load.bus in part) / len(part.intersection(sources))
+        source: sum(load.p_mw for load in loads if load.bus in part) / len(part.intersection(sources))
         for source, part in _reach(case, sources).items()
     }
 

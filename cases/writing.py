@@ -118,7 +118,8 @@ def _cell(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
-        return _readable(value)
+        # A spreadsheet takes text after a space for text, not for a formula. The reader drops the space.
+        return " " * value.startswith(("=", "+", "-", "@")) + _readable(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, tuple):

@@ -9,7 +9,7 @@ from gridpact.cases.couple import couple_cases
 from gridpact.cases.errors import InputError
 from gridpact.cases.folder import read_grid, read_study
 from gridpact.cases.importers import read_network
-from gridpact.cases.study import Day
+from gridpact.cases.study import Day, Stage
 from gridpact.launcher.commands import couple, init
 from gridpact.launcher.pooled import central
 
@@ -118,10 +118,14 @@ def test_coupling_a_feeder_with_no_limit_in_play_keeps_the_cost():
 
 def test_the_files_share_one_calendar(monkeypatch):
     days = {"town.m": (Day(name="a"),), "valley.m": (Day(name="b"),)}
-    monkeypatch.setattr(
-        "gridpact.cases.couple.read_network", lambda p: replace(read_network(p), days=days.get(p.name, ()))
-    )
-    assert couple_cases(Path("transmission.m"), ["town.m:bus=3"])[0].days == days["town.m"]
+    stages = {"transmission.m": (Stage(year=2030),)}
+
+    def read(path):
+        return replace(read_network(path), days=days.get(path.name, ()), stages=stages.get(path.name, ()))
+
+    monkeypatch.setattr("gridpact.cases.couple.read_network", read)
+    study, _ = couple_cases(Path("transmission.m"), ["town.m:bus=3"])
+    assert (study.days, study.stages) == (days["town.m"], stages["transmission.m"])
     with pytest.raises(InputError, match=r"valley\.m: its periods"):
         coupled("town.m:bus=3", "valley.m:bus=3")
     with pytest.raises(InputError, match="periods of their own"):

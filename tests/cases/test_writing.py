@@ -98,3 +98,10 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="cannot be written"):
         write_files(out, {out / "a" / "first.csv": b"", out / "a" / ("x" * 300): b""})
     assert list(tmp_path.iterdir()) == []
+
+
+def test_no_name_starts_a_cell_as_a_formula(tmp_path):
+    grid = replace(GRID, buses=(Bus(name="=1+1", kv=1),))
+    write_study(tmp_path, ALONE, [grid])
+    assert (tmp_path / "a" / "buses.csv").read_text() == "name,kv\n =1+1,1\n"
+    assert read_all(tmp_path)[1][0].buses == grid.buses
