@@ -23,7 +23,7 @@ class Violation(_Part):
 
     kind: Kind
     name: str
-    """The line that is overloaded, the interface of an `exchange`, and otherwise the bus."""
+    """The line that is overloaded, the interface of an `exchange`, and otherwise a bus."""
     value: float
     limit: float
     unit: Unit

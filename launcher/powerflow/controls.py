@@ -18,6 +18,11 @@ class Hold:
     members: tuple[Injection, ...]
 
     @property
+    def q_mvar(self) -> float:
+        """As planned."""
+        return sum(member.q_mvar for member in self.members)
+
+    @property
     def range_mvar(self) -> Range:
         return sum(m.range_mvar[0] for m in self.members), sum(m.range_mvar[1] for m in self.members)
 

@@ -1,7 +1,7 @@
 """Writes one period of a plan as a network file for another tool."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 from ...agents.results import check_same_run
@@ -84,8 +84,13 @@ def _choose(plans: list[Plan], year: int | None, day: str | None, number: int | 
     return max(periods, key=lambda each: _demand_mw(plans, each))
 
 
-def _demand_mw(plans: Iterable[Plan], period: Period) -> float:
-    tables = (
-        plan.rows(*table, period) for plan in plans for table in (("loads", "load"), ("fleets", "fleet"))
-    )
-    return sum(row.number("demand_mw") for rows in tables for row in rows.values())
+def _demand_mw(plans: list[Plan], period: Period) -> float:
+    """Of loads and fleets, and of the DSOs that a lone operator supplies."""
+    tables = (("loads", "load"), ("fleets", "fleet"))
+    rows = (row for plan in plans for table in tables for row in plan.rows(*table, period).values())
+    demand_mw, plan = sum(row.number("demand_mw") for row in rows), plans[0]
+    if len(plans) == 1:
+        feeders = {entry.name for entry in plan.study.operators if entry.role == "dso"} - {plan.grid.name}
+        for row in plan.rows("exchange", "interface", period).values():
+            demand_mw += row.number("p_mw") * ((row["to"] in feeders) - (row["from"] in feeders))
+    return demand_mw

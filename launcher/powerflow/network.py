@@ -1,6 +1,8 @@
 """A snapshot's buses, branches and shunts as a pandapower network."""
 
+import copy
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,12 @@ def pandapower_module() -> Any:
     return require("pandapower", "pandapower", "An AC power flow or a pandapower file")
 
 
+@cache
+def _empty_net() -> Any:
+    """Making one takes several times as long as copying it."""
+    return pandapower_module().create_empty_network(f_hz=_HZ, sn_mva=BASE_MVA, add_stdtypes=False)
+
+
 class Network:
     """It serves every period of a stage, since only taps differ between them."""
 
@@ -28,7 +36,8 @@ class Network:
         buses = snapshot.buses
         self.index = {bus.name: place for place, bus in enumerate(buses)}
         self._kv = {bus.name: bus.kv for bus in buses}
-        self.net = pp.create_empty_network(name=name, f_hz=_HZ, sn_mva=BASE_MVA, add_stdtypes=False)
+        self.net = copy.deepcopy(_empty_net())
+        self.net.name = name
         pp.create_buses(
             self.net,
             len(buses),
