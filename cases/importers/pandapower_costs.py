@@ -17,7 +17,7 @@ class Costs:
         self._unused: list[Row] = []
         for row in net.rows("poly_cost", "pwl_cost"):
             reactive = row.text("power_type") == "q"
-            if reactive or any([row.number(column, 0.0) for column in _REACTIVE]):
+            if reactive or any(row.number(column, 0.0) for column in _REACTIVE):
                 net.note("costs of reactive power are left out", row)
             element = net.find(row.text("et"), row.number("element"))
             if reactive:

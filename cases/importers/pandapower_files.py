@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..matpower import Case
 from ..network import Line, Transformer
 from .pandapower_buses import Buses
-from .pandapower_lines import read_lines
+from .pandapower_lines import read_lines, switches_as_lines
 from .pandapower_tables import Net
 from .pandapower_transformers import read_transformers
 from .pandapower_units import UNITS, Units
@@ -30,7 +30,7 @@ _COMPENSATORS = ("svc", "ssc")
 _COLUMNS_WITHOUT_PART = re.compile(
     r"name|type|std_type|sn_mva|slack_weight|controllable|(min|max)_[pq]_m(w|var)|vm_pu|soc_percent|oltc"
     r"|tap2?_(min|max)|id_characteristic_table|(s_sc|rx|r0x0|x0x)_(max|min).*|[rxcgb]0_.*|vkr?0_.*|mag0_.*"
-    r"|si0_hv_partial|vector_group|current_source|k|rx|xdss_pu|rdss_ohm|endtemp_degree"
+    r"|si0_hv_partial|vector_group|current_source|k|rx|xdss_pu|rdss_ohm|endtemp_degree|va_degree"
 )
 
 
@@ -41,12 +41,8 @@ def read_pandapower(path: Path) -> Case:
         raise InputError(f"{path}: the bus table has no rows")
     _account_for_other_tables(net)
     net.give_names(net.rows("bus"), "{index}")
-    bus_switches = [row for row in net.rows("switch") if row.text("et") == "b"]
     assets = net.rows(*_BRANCHES, *(table for table in UNITS if table != "shunt"))
-    may_be_lines = [row for row in bus_switches if not row.flag("closed", True) or row.number("z_ohm", 0) > 0]
-    for row in bus_switches:
-        row.name = f"switch-{row.index}"
-    net.give_names([*assets, *may_be_lines], "{table}-{index}")
+    net.give_names([*assets, *switches_as_lines(net)], "{table}-{index}")
     buses = Buses(net)
     try:
         branches = [*read_lines(net, buses), *read_transformers(net, buses)]
@@ -98,8 +94,7 @@ def _note_supply(net: Net, buses: Buses, branches: list[Line | Transformer], uni
         elif node.name in drawing and not fed[parts[node.name]]:
             net.note("load that no ext_grid reaches must still be served, unlike in pandapower", node.row)
     for name in sources:
-        if len(sources) > 1:
-            net.note("a DSO needs an interface at each source's bus, or that source stays", repr(name))
+        net.note("a slack source stays a generator unless a DSO's interface is at its bus", repr(name))
         if fed[parts[name]] > 1:
             net.note("sources in one connected grid share its load by cost, not by va_degree", repr(name))
 

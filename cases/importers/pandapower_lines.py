@@ -28,6 +28,12 @@ def read_lines(net: Net, buses: Buses) -> list[Line]:
     return [line for _, line in lines if line.from_bus != line.to_bus]
 
 
+def switches_as_lines(net: Net) -> list[Row]:
+    """The switches between two buses that are open or have an impedance."""
+    rows = (row for row in net.rows("switch") if row.text("et") == "b")
+    return [row for row in rows if not row.flag("closed", True) or row.number("z_ohm", 0.0) > 0]
+
+
 def note_bypassed(net: Net, row: Row) -> None:
     net.note("branches with both ends at one bus, after merging, are left out", row)
 
@@ -43,7 +49,7 @@ def note_open(net: Net, row: Row) -> None:
 def rating_share(net: Net, row: Row) -> float | None:
     """The share of its nameplate that a branch may carry, or `None` without a limit."""
     percent = row.optional("max_loading_percent")
-    if percent is None and row.text("max_loading_percent") or percent == 0:
+    if (percent is None and row.text("max_loading_percent")) or percent == 0:
         return None
     if percent is None:
         net.note("a blank max_loading_percent is read as 100, where pandapower's OPF sets no limit", row)
@@ -108,9 +114,7 @@ def _impedance(net: Net, buses: Buses, row: Row) -> Line:
 
 
 def _switches(net: Net, buses: Buses) -> Iterator[tuple[Row, Line]]:
-    for row in net.rows("switch"):
-        if row.text("et") != "b":
-            continue
+    for row in switches_as_lines(net):
         start, end, closed = buses.at(row), buses.at(row, "element"), row.flag("closed", True)
         if not closed and start is not end:
             note_open(net, row)

@@ -8,7 +8,9 @@ import json
 import re
 import warnings
 from collections.abc import Collection
+from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +45,7 @@ def load(path: Path, wanted: Collection[str]) -> Contents:
             warnings.simplefilter("ignore")
             from_file = _from_excel if path.suffix.lower() == ".xlsx" else _from_json
             net = from_file(pandapower, path, wanted, contents.unread)
-            contents.tables = {name: _rows(net[name]) for name in wanted if name in net}
+            contents.tables = {name: _rows(net[name]) for name in wanted if len(net.get(name, ()))}
     except InputError:
         raise
     except OSError as error:
@@ -68,12 +70,21 @@ def _from_json(pandapower: Any, path: Path, wanted: Collection[str], unread: lis
     plain = {name: _scalar(entries[name]) for name in _SETTINGS if name in entries}
     _check_version(path, plain.get("version"))
     for name, entry in entries.items():
+        if name in _SETTINGS or _WITHOUT_PART.fullmatch(name) or not _holds_something(entry):
+            continue
         if name in wanted:
             plain[name] = _plain_table(path, name, entry)
-        elif name not in _SETTINGS and not _WITHOUT_PART.fullmatch(name) and _holds_something(entry):
+        else:
             unread.append(name)
     net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain}
-    return pandapower.from_json_string(json.dumps(net), convert=True)
+    empty = deepcopy(_empty_network(pandapower))
+    return pandapower.from_json_string(json.dumps(net), convert=True, empty_dict_like_object=empty)
+
+
+@cache
+def _empty_network(pandapower: Any) -> Any:
+    """Making one takes longer than reading most files."""
+    return pandapower.create_empty_network()
 
 
 def _scalar(entry: Any) -> Any:
@@ -137,7 +148,8 @@ def _from_excel(pandapower: Any, path: Path, wanted: Collection[str], unread: li
             plain[name] = rows.drop(columns=list(_DECODED_COLUMNS), errors="ignore")
         elif not _WITHOUT_PART.fullmatch(name) and len(sheet):
             unread.append(name)
-    return pandapower.convert_format(pandapower.io_utils.from_dict_of_dfs(plain))
+    net = pandapower.io_utils.from_dict_of_dfs(plain, deepcopy(_empty_network(pandapower)))
+    return pandapower.convert_format(net)
 
 
 def _check_version(path: Path, version: object) -> None:

@@ -42,6 +42,8 @@ def read_transformers(net: Net, buses: Buses) -> Iterator[Line | Transformer]:
     for row in net.rows("trafo", "trafo3w"):
         windings = [_two(net, buses, row)] if row.table == "trafo" else _three(net, buses, row)
         magnetising_mvar, share = _magnetising_mvar(net, row), rating_share(net, row)
+        # pandapower puts the magnetising branch in the middle. This is the same circuit with it at the ends.
+        windings[0].per_mva *= 1 - 1j * magnetising_mvar * windings[0].per_mva / 4
         for winding in windings:
             if winding.high is winding.low:
                 note_bypassed(net, row)

@@ -51,7 +51,7 @@ class Units:
                 self.net.note("a second source at one bus, with no limit or cost, is left out", row)
                 return
             self.slack.append(node)
-            if not controllable or row.table == "gen" and not row.text("max_p_mw"):
+            if not controllable or (row.table == "gen" and not row.text("max_p_mw")):
                 node.held_pu = row.positive("vm_pu", 1.0)
         elif running and row.table == "gen":
             self.net.note("a generator's vm_pu is not held; its bus keeps to its voltage limits", row)
@@ -97,7 +97,7 @@ class Units:
 
     def _add_load(self, row: Row, node: Node) -> None:
         p_mw, q_mvar = _set_point(row)
-        if any([row.number(column, 0.0) for column in _VOLTAGE_DEPENDENCE]):
+        if sum(abs(row.number(column, 0.0)) for column in _VOLTAGE_DEPENDENCE):
             self.net.note("loads that depend on voltage draw what they would at 1 p.u.", row)
         if row.table == "load" and row.flag("controllable", False):
             self.net.note("a controllable load is a generator with negative output", row)
@@ -150,7 +150,7 @@ class Units:
 
 
 def _is_source(row: Row) -> bool:
-    return row.table == "ext_grid" or row.table == "gen" and row.flag("slack", False)
+    return row.table == "ext_grid" or (row.table == "gen" and row.flag("slack", False))
 
 
 def _size(row: Row, column: str) -> float | None:
