@@ -49,6 +49,8 @@ def _rows(text: str, separator: str, strict: bool) -> Iterator[tuple[int, list[s
 def _separator(text: str, layout: Layout) -> str:
     """The one that gives the most known headings, and then the most even rows. Commas win a tie."""
     start = text[:2_000_000]
+    if layout.required and not any(other in start for other in _SEPARATORS[1:]):
+        return ","
     fits = {separator: _fit(start, separator, layout) for separator in _SEPARATORS}
     best = max(fits, key=lambda separator: fits[separator])
     return ONE_COLUMN if not layout.required and fits[best] == (0, 0, False) else best

@@ -6,6 +6,7 @@ from math import hypot, inf
 
 import networkx as nx
 
+from .assets import Station, Storage
 from .faults import KEEP_AS_TEXT, is_mangled
 from .grid import RADIAL_PHYSICS, Grid
 from .network import Line, Transformer
@@ -13,13 +14,13 @@ from .network_checks import possible_branches
 from .records import is_total
 from .study import Study
 from .supply_checks import peak_mw
-from .tables import Asset, Bus, Generator, Load
+from .tables import TABLES, Asset, Bus, Generator, Load
 
 Doubt = tuple[Bus | Asset, str]
 
 _AS_KW = "if it is in kW, divide it by 1000"
-_MOST_MW = 50_000
-"""More than any power station makes, or any substation gives."""
+_MOST_MW = 100_000
+"""One bus of MATPOWER's case145, which stands for a whole region, draws 58,000."""
 _FEEDER_MW_PER_KV = 5.0
 """About 2.9 kA."""
 _LOW_VOLTAGE_MW = 3.0
@@ -45,8 +46,8 @@ def doubts(study: Study, grid: Grid) -> Iterator[Doubt]:
     for row in rows:
         if is_mangled(row.name):
             yield row, f"if a spreadsheet took the name for a date or a number, {KEEP_AS_TEXT}"
-    for table in (grid.buses, grid.fleets, grid.scenarios):
-        if table and is_total(table[-1].name):
+    for table in (getattr(grid, name) for name in TABLES):
+        if len(table) > 1 and is_total(table[-1].name):
             yield table[-1], "it is read like any other row; if it holds totals, delete it"
 
 
@@ -54,10 +55,11 @@ def _large_powers(grid: Grid) -> Iterator[Doubt]:
     kv = {bus.name: bus.kv for bus in grid.buses}
     # A lone feeder's source, and a meshed case's `kv`, are often mere stand-ins.
     units = [g for g in grid.generators if g.is_candidate or g.profile or grid.settings.interfaces]
+    sinks: list[Storage | Station] = [*grid.storage, *grid.stations]
     powers: list[tuple[Asset, str, str, float]] = [
         *((load, load.bus, _peak(grid, load), peak_mw(grid, load)) for load in grid.loads),
         *((unit, unit.bus, f"p_max_mw is {unit.p_max_mw:g}", unit.p_max_mw) for unit in units),
-        *((s, s.bus, f"power_mw is {s.power_mw:g}", s.power_mw) for s in (*grid.storage, *grid.stations)),
+        *((s, s.bus, f"power_mw is {s.power_mw:g}", s.power_mw) for s in sinks),
     ]
     for row, bus, what, mw in powers:
         if grid.physics in RADIAL_PHYSICS and mw > max(_FEEDER_MW_PER_KV * kv.get(bus, inf), _LOW_VOLTAGE_MW):

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 from .cells import GUARD, Dated, Flawed, Records, unguarded
@@ -18,7 +18,7 @@ from .numerals import AmbiguousError, Numerals, flag
 from .workbooks import read_workbook
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_COORDINATE = re.compile(r"[^\s:]+")
+_WITH_COMMA = re.compile(r"[^\s:]*,[^\s:]*")
 _UNREAD = ("", NOTE_COLUMN)
 
 
@@ -46,6 +46,7 @@ def read_sheet(path: Path, layout: Layout, faults: Faults, sizes: Collection[int
         return None
     records, separator = found
     if not records:
+        faults.notes.append(f"{path.name} is empty.")
         return Sheet(path, (), {})
     top = min(records) if len(records) - 1 in sizes else layout.header_row(records)
     header, body = records[top], {number: cells for number, cells in records.items() if number > top}
@@ -150,8 +151,7 @@ def _make_plain(
     path: Path, rows: Mapping[int, dict[str, str]], layout: Layout, separator: str, faults: Faults
 ) -> None:
     cells = (cell for row in rows.values() for column, cell in row.items() if layout.holds_numbers(column))
-    curves = (row.get(column, "") for row in rows.values() for column in layout.points)
-    numerals = Numerals(chain(cells, _COORDINATE.findall(" ".join(curves))), separator)
+    numerals = Numerals(cells, separator)
 
     def plain(column: str, cell: str) -> str:
         if isinstance(cell, Dated) and column not in layout.times:
@@ -162,7 +162,8 @@ def _make_plain(
                 cell, column if column in layout.known else "", layout.units.get(column, "")
             )
         if column in layout.points:
-            return _COORDINATE.sub(lambda part: numerals.plain(part[0], "", ""), cell)
+            # A spreadsheet takes such a cell for text, and leaves its decimal points alone.
+            return _WITH_COMMA.sub(lambda part: numerals.plain(part[0], "", ""), cell)
         return flag(cell) if column in layout.flags else str(cell)
 
     for number, row in rows.items():

@@ -13,6 +13,7 @@ from .files import read_sheet
 from .grid import DEFAULT_PHYSICS, SETTINGS_FILE, Grid, Settings
 from .grid_checks import check_grid, check_size
 from .headers import Layout
+from .limits import TooLargeError
 from .listing import find_tables, in_any_case, list_folder
 from .network_file import read_network_file
 from .origins import Origins
@@ -24,6 +25,7 @@ from .study_checks import check_study
 from .supply_checks import unreachable_loads
 from .tables import TABLES
 from .toml_files import read_toml
+from .workbooks import require_small_workbook
 
 # The other checks would give misleading faults without these keys.
 _FRAME = (
@@ -107,9 +109,8 @@ def _read(study: Study, operator: str, origins: Origins, faults: Faults) -> tupl
 
     role, before = study.operator(operator).role, len(faults)
     rows: dict[str, list[Any]] = {table: [] for table in TABLES}
-    if settings.network is not None and Path(settings.network) == Path():
-        faults.add(f"{path}, network", "a network's CSV files would be taken for tables; use a subfolder")
-        faults.raise_any()
+    if settings.network is not None:
+        _require_safe_network(origins.folder, settings.network, faults)
     notes, profiles = read_network_file(study, settings, role, rows, origins, faults)
     if len(faults) > before or "network" in unread_keys:
         origins.lose(PROFILES_FILE, *(f"{table}.csv" for table in TABLES))
@@ -126,6 +127,20 @@ def _read(study: Study, operator: str, origins: Origins, faults: Faults) -> tupl
     physics = settings.physics or DEFAULT_PHYSICS[role]
     grid = Grid(name=operator, physics=physics, settings=settings, profiles=profiles, notes=notes, **tables)
     return grid, unread_keys
+
+
+def _require_safe_network(folder: Path, network: str, faults: Faults) -> None:
+    before, place = len(faults), f"{folder / SETTINGS_FILE}, network = {network!r}"
+    if Path(network) == Path():
+        faults.add(place, "a network's CSV files would be taken for tables; move them to a subfolder")
+    elif network.lower().endswith(".xlsx") and "\0" not in network:
+        try:
+            if (path := (folder / network).resolve()).is_relative_to(folder.resolve()):
+                require_small_workbook(path)
+        except TooLargeError as error:
+            faults.add(place, str(error))
+    if len(faults) > before:
+        faults.raise_any()
 
 
 def _review(study: Study, grid: Grid, is_wired: bool, origins: Origins, faults: Faults) -> Iterator[str]:

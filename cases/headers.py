@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any, get_args, get_origin
 
@@ -70,10 +70,13 @@ class Layout:
 
     def header_row(self, records: Records) -> int:
         head = dict(islice(records.items(), HEAD_ROWS))
-        found = {number: self.recognised(cells) for number, cells in head.items()}
+        found = {}
+        for number, cells in head.items():
+            found[number] = self.recognised(cells)
+            if self.required and found[number] >= self.required:
+                return number
         if self.required:
-            complete = (number for number, names in found.items() if names >= self.required)
-            return next(complete, max(found, key=lambda number: len(found[number])))
+            return max(found, key=lambda number: len(found[number]))
         # Series have any names, so their header is known by the figures that follow it.
         width = min(sum(map(bool, cells)) for cells in list(head.values())[-3:])
         named = [n for n, cells in head.items() if found[n] and sum(map(bool, cells)) >= width]
@@ -86,6 +89,7 @@ class Layout:
         return bool(figures) and row.keys() >= self.required and figures >= self.required & self.units.keys()
 
 
+@lru_cache(maxsize=1024)
 def folded(heading: str) -> str:
     """`P (MW)`, `p mw` and `p_mw` are one heading."""
     text = unicodedata.normalize("NFKC", heading).casefold().replace("ω", "ohm").replace("%", "percent")

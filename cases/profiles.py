@@ -33,7 +33,7 @@ def slots(study: Study) -> list[tuple[str, int]]:
 
 
 def read_profiles(path: Path, study: Study, origins: Origins, faults: Faults) -> dict[str, tuple[float, ...]]:
-    """Each profile in the study's order of periods, whatever the order of the rows. Faults leave them empty."""
+    """Each profile in the study's order of periods, whatever that of the rows. Faults leave them empty."""
     before = len(faults)
     sheet = read_sheet(path, Layout.of(ProfileRow, has_series=True, times=frozenset({"day"})), faults)
     is_whole = len(faults) == before

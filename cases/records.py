@@ -134,7 +134,8 @@ def _not_data(cells: Mapping[str, str], layout: Layout) -> str | None:
     if is_total(cells.get("name", "")):
         return "totals"
     units = {column: folded(unit) for column, unit in layout.units.items() if unit}
-    return "units" if any(folded(cells.get(column, "")) == unit for column, unit in units.items()) else None
+    is_worded = "name" not in cells and cells.keys() & units and not re.search(r"\d", "".join(cells.values()))
+    return "units" if is_worded or any(folded(cells.get(c, "")) == u for c, u in units.items()) else None
 
 
 def _column_hint(column: str, unused: Collection[str]) -> str:
@@ -142,7 +143,8 @@ def _column_hint(column: str, unused: Collection[str]) -> str:
     for small, large in _SMALL_UNITS.items():
         if meant := by_folded.get(folded(column).replace(small, large)):
             return f"; did you mean {meant!r}? Then convert its values too, as the unit differs by 1000"
-    return suggestion(column, unused) or f"; the other columns are {', '.join(unused)}"
+    others = ", ".join(name for name in unused if name != NOTE_COLUMN)
+    return suggestion(column, unused) or f"; head it {NOTE_COLUMN!r} to skip it, or use one of {others}"
 
 
 def _cause(schema: type[Record], detail: ErrorDetails) -> str:

@@ -35,9 +35,15 @@ def matcher(names: Iterable[str], fold: Callable[[str], str] = as_seen) -> Calla
     return match
 
 
+def _as_reference(name: str) -> str:
+    """Some programs make `7.0` of the name `7`."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", as_seen(name))
+
+
 def with_references_matched(grid: Grid, origins: Origins) -> Grid:
-    """A profile is a heading, so its letter case is free too. It takes the spelling of the rows that use it."""
-    bus, asset = matcher(row.name for row in grid.buses), matcher(row.name for row in grid.assets)
+    """A profile is a heading, so its letter case is free too. It takes the spelling of the rows."""
+    bus = matcher((row.name for row in grid.buses), _as_reference)
+    asset = matcher((row.name for row in grid.assets), _as_reference)
     columns = {"bus": bus, "from_bus": bus, "to_bus": bus, "replaces": asset, "part_of": asset}
 
     def matched(row: Any) -> Any:

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -15,23 +16,25 @@ from .headers import HEAD_ROWS, Layout, folded
 from .limits import CELLS, UNPACKED_BYTES, TooLargeError, require_table_within_limits
 
 _LAST_ROW = 1_048_576
+_FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^>]*/>)*</row>")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _NO_VALUE = Flawed("is a formula with no saved value; open the workbook in a spreadsheet, and save it again")
 _SPANNED = Flawed("is merged with the cell to its left; unmerge them, and give each its value")
 
 
-def require_small_archive(archive: zipfile.ZipFile) -> None:
+def require_small_workbook(file: Path | io.BytesIO) -> None:
     """`zipfile` unpacks no more than a part declares, so the declared sizes can be trusted."""
-    if sum(part.file_size for part in archive.infolist()) > UNPACKED_BYTES:
-        raise TooLargeError(f"unpacks to more than {UNPACKED_BYTES / 1e6:g} MB, the limit for a workbook")
+    with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(file) as archive:
+        if sum(part.file_size for part in archive.infolist()) > UNPACKED_BYTES:
+            raise TooLargeError(f"unpacks to more than {UNPACKED_BYTES / 1e6:g} MB, the limit for a workbook")
 
 
 def read_workbook(path: Path, raw: bytes, layout: Layout, faults: Faults) -> Records | None:
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
-            require_small_archive(archive)
+            require_small_workbook(io.BytesIO(raw))
             return _read(path, raw, archive, layout, faults)
     except TooLargeError:
         raise
@@ -51,6 +54,7 @@ def _read(path: Path, raw: bytes, archive: zipfile.ZipFile, layout: Layout, faul
         return None
     # In read-only mode openpyxl tells neither of merged cells nor, with their values, of formulas.
     source = archive.read(sheet._worksheet_path)
+    require_table_within_limits(len(_FILLED_ROW.findall(source)), 0, 0)  # far quicker than parsing
     formulas: set[tuple[int, int]] = set()
     if re.search(rb"<(\w+:)?f[ >/]", source):
         rows = _rows(load(values=False)[sheet.title])

@@ -59,7 +59,8 @@ def studies(
 def cluster(
     study: Annotated[Path, Argument(metavar="STUDY", help="A study's folder.")],
     hourly: Annotated[
-        list[Path], Argument(metavar="HOURLY...", help="CSV files with a row for each hour of a year.")
+        list[Path],
+        Argument(metavar="HOURLY...", help="CSV or xlsx files with a row for each hour of a year."),
     ],
     days: Annotated[int | None, Option(metavar="N", help="Make N days by fuzzy C-means.")] = None,
     periods: Annotated[

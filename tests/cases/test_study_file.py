@@ -75,7 +75,22 @@ def test_a_fault_is_named_once(tmp_path, old, new, cause):
 
 @pytest.mark.parametrize(
     "name",
-    ["../x", "a/b", "a\\b", "..", "C:", "x.", "-x", "a\nb", "Result.JSON", "nul", "x" * 256, "TSO", "tso"],
+    [
+        "../x",
+        "a/b",
+        "a\\b",
+        "..",
+        "C:",
+        "x.",
+        "-x",
+        "a\nb",
+        "Result.JSON",
+        "report.html",
+        "nul",
+        "x" * 256,
+        "TSO",
+        "tso",
+    ],
 )
 def test_an_operator_needs_a_folder_of_its_own(tmp_path, name):
     (fault,) = faults_of(tmp_path, {}, STUDY + f'[[operators]]\nname = {json.dumps(name)}\nrole = "dso"\n')
