@@ -89,10 +89,10 @@ def over_periods(axes: Axes, periods: Sequence[When]) -> None:
     """Period i spans i to i + 1. Days are named and ruled off if they are few, and else stages are."""
     axes.set_xlim(0, len(periods))
     staged = periods[0][0] != periods[-1][0]
-    days = [(len(list(same)), *day) for day, same in groupby(periods, key=lambda when: when[:2])]
+    days = [(len(list(same)), day) for day, same in groupby(periods, key=lambda when: when[:2])]
     if len(days) <= _MOST_LABELS:
         room = 42 // len(days)
-        spans = [(size, short(day, room) + (f"\n{year}" if staged else "")) for size, year, day in days]
+        spans = [(size, short(day, room) + (f"\n{year}" if staged else "")) for size, (year, day) in days]
     else:
         spans = [(len(list(same)), str(year)) for year, same in groupby(periods, key=lambda when: when[0])]
     start, middles = 0, []

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from .charts import BLUE, INK, MUTED, PALE, chart, legend, short
-from .sources import Run
+from .sources import SAME_COST, Run
 from .words import amount
 
 TITLE = "Costs"
@@ -39,6 +39,7 @@ def content(run: Run) -> dict[str, object] | None:
     costs = {name: own.cost or 0.0 for name, own in run.result.operators.items()}
     alone = run.yardstick.result.operators if run.yardstick else {}
     changes = {name: costs[name] - (own.cost or 0.0) for name, own in alone.items()}
+    changes = {name: x if abs(x) > SAME_COST * abs(costs[name]) else 0.0 for name, x in changes.items()}
     charts = {}
     if len(by_operator) > 1:
         charts["Cost by operator"] = _bars("Cost by operator", by_operator)

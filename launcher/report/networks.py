@@ -18,4 +18,11 @@ def content(run: Run) -> dict[str, object] | None:
             networks.append({"name": name, "network": network, "drawing": drawing, "built": built})
     if not networks:
         return None
-    return {"networks": networks, "width": WIDTH, "loadings": LOADINGS, "voltages": VOLTAGES}
+    has_scenarios = any("scenarios" in operator.result.tables for operator in run.operators.values())
+    return {
+        "networks": networks,
+        "has_scenarios": has_scenarios,
+        "width": WIDTH,
+        "loadings": LOADINGS,
+        "voltages": VOLTAGES,
+    }

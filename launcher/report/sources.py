@@ -88,6 +88,7 @@ def _read_folder(folder: Path) -> Run:
     if not found:
         hint = "; it is a study, so name the --out of its run" if (folder / STUDY_FILE).exists() else ""
         raise InputError(f"{folder}: holds no results{hint}")
+    found.sort(key=lambda operator: -len(operator.result.links))  # a TSO before its feeders
     names = {operator.result.operator for operator in found}
     linked = all(o.result.links and o.result.links.keys() <= names for o in found)
     return _added_up(folder, found, whole=linked)

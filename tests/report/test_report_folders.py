@@ -141,9 +141,10 @@ def test_a_large_study_gives_a_small_page(tmp_path, monkeypatch):
     monkeypatch.setattr("gridpact.launcher.report.interfaces._MOST_CHARTED", 1)  # charts take the time
     lattice = [(f"{a[0]}.{a[1]}", f"{b[0]}.{b[1]}") for a, b in nx.grid_2d_graph(20, 15).edges]
     feeder = [(str(n // 2), str(n)) for n in range(2, 12)]
-    page = report(write_star(tmp_path, 200, lattice, feeder, NOW)).read_text()
-    assert page.count('class="drawing"') == 201 and "Joint report" in page
-    assert page.count('class="chart"') == 3 and len(page) < 1_000_000
+    page = report(write_star(tmp_path, 30, lattice, feeder, [*NOW, (2030, "day", 2)])).read_text()
+    assert page.count('class="drawing"') == 31 and "Joint report" in page
+    assert page.count('class="chart"') == 3 and len(page) < 250_000
+    assert "<summary>11 more rows</summary>" in page
 
 
 def test_wrong_folders_are_refused_with_the_cause(tmp_path):
