@@ -118,7 +118,10 @@ def _read(study: Study, operator: str, origins: Origins, faults: Faults) -> tupl
         if file := files.get(f"{table}.csv"):
             rows[table] += _read_table(table, file, origins, faults)
     if file := files.get(PROFILES_FILE):
-        profiles = profiles | read_profiles(file, study, origins, faults)
+        own = read_profiles(file, study, origins, faults)
+        for name in (name for name in own if name in profiles):
+            faults.add(file, f"profile {name!r} is also in the network file; rename the column")
+        profiles = profiles | own
     if not rows["buses"] and "buses.csv" not in origins.damaged:
         place = files.get("buses.csv", origins.folder / "buses.csv")
         faults.add(place, f"no buses; list them here, or set network in {SETTINGS_FILE}")
