@@ -47,11 +47,12 @@ def read_generator(unit: Component) -> list[Generator | Load]:
             least, most = np.zeros_like(least), most - least
         if varies(most) and most.min() < 0:
             raise Refusal("its most output varies in time and is negative, which cannot be represented")
-        peak = float(most.max())
+        # With a profile the rating stays p_nom, so that a plan states what is built in PyPSA's terms.
+        rating = (mw * abs(sign) if varies(most) else 0.0) or float(most.max())
         if varies(most):
-            columns["profile"] = unit.source.add_profile(f"availability of {columns['name']}", most / peak)
+            columns["profile"] = unit.source.add_profile(f"availability of {columns['name']}", most / rating)
         columns |= costs | dates | _reactive(unit, size, mw * abs(sign)) | _operation(unit, mw, sign)
-        rows.append(unit.record(Generator, bus=unit.bus(), p_min_mw=least[0], p_max_mw=peak, **columns))
+        rows.append(unit.record(Generator, bus=unit.bus(), p_min_mw=least[0], p_max_mw=rating, **columns))
     return rows
 
 

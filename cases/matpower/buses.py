@@ -82,6 +82,15 @@ def _note(source: Source, rows: list[Row], buses: Buses, stand_in_kv: float) -> 
         "bus",
         "VMIN = VMAX = 0 is read as the default voltage limits",
     )
+    source.note_about(
+        [
+            row.whole("BUS_I")
+            for row in rows
+            if row.whole("BUS_TYPE") == BUS_TYPES["PQ"] and row.finite("VMIN") == row.finite("VMAX") > 0
+        ],
+        "bus",
+        "VMIN = VMAX fixes the voltage of a PQ bus, which may leave no feasible plan",
+    )
     lost_mw = sum(row.finite("PD") for row in rows if str(row.whole("BUS_I")) in buses.dead)
     source.note_about(
         sorted(map(int, buses.dead)),

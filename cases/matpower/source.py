@@ -77,8 +77,8 @@ class Source:
             self.fields = read_fields(path)
             if stated := _PER_PHASE.search(read_text(path)):
                 self.note(
-                    f"a comment says {stated[0]!r}, and the tables are read as they stand. For three-phase "
-                    "figures, multiply baseMVA, all powers and all ratings by 3, and BASE_KV by sqrt(3)."
+                    f"a comment says {stated[0]!r}, and comments convert nothing. If the case is still per "
+                    "phase, multiply baseMVA, all powers and all ratings by 3, and BASE_KV by sqrt(3)."
                 )
         for name in ("baseMVA", "bus", "branch"):
             if name not in self.fields:

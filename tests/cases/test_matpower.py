@@ -27,6 +27,7 @@ mpc.gencost = [
 define_constants;
 """
 CANDIDATE = "70 9 0 0.2 0 80 0 0 0 0 1 -30 30 45"
+DC_LINE = "70 9 1 20 0 0 0 1 1 -40 40 -5 5 -6 6 1 0.1"
 
 
 @pytest.fixture
@@ -197,6 +198,13 @@ def test_ne_branch_rows_are_candidates(read, table):
     assert (new.x_ohm, new.limit_mva, new.angle_min_deg, new.angle_max_deg) == (80, 80, -30, 30)
 
 
+def test_a_dc_line_is_held_at_its_set_point_less_its_losses(read):
+    case = read(f"mpc.dcline = [{DC_LINE}];")
+    ends = [(g.bus, g.p_min_mw, g.p_max_mw, g.q_max_mvar) for g in case.generators[1:]]
+    assert ends == [("70", -20, -20, 5), ("9", 17, 17, 6)]
+    assert noted(case, "cannot use its range of -40 to 40 MW")
+
+
 def test_garver_has_five_candidates_in_each_of_fifteen_corridors():
     case = read_case(Path(__file__).parents[1] / "data" / "cases" / "garver.m")
     names = {line.name for line in case.lines if line.annual_cost is not None}
@@ -208,7 +216,8 @@ def test_garver_has_five_candidates_in_each_of_fifteen_corridors():
     ("changes", "note"),
     [
         ("mpc.bus_name = {'a'; 'b'; 'c'}; mpc.odd.part = [1 2];", "not used: mpc.bus_name, mpc.odd.part"),
-        ("mpc.dcline = [1 9 0 10 10];", "not used: mpc.dcline"),
+        (f"mpc.dcline = [{DC_LINE}]; mpc.dcline(1, 3) = 0;", "(mpc.dcline row 1) is out of service"),
+        ("% Pd is in single-phase MW", "multiply baseMVA"),
         ("mpc.gencost = [];", "generation costs nothing"),
         ("mpc.branch(1, BR_X) = 0;", "BR_X = 0"),
         ("mpc.bus(3, [VMIN VMAX]) = 0;", "default voltage limits (bus 9)"),
@@ -249,7 +258,8 @@ def test_what_is_left_out_is_reported(read, changes, note):
         ("mpc.branch(1, [ANGMIN ANGMAX]) = [5 -5];", "ANGMIN 5 is above"),
         ("mpc.baseMVA = 0;", "one positive number"),
         ("mpc.version = '3';", "versions 1 and 2"),
-        ("mpc.dcline = [1 9 0 10; 1 9 1 10];", "line 19: mpc.dcline row 2: .*DC lines"),
+        ("mpc.dcline = [1 9 1 10];", "line 19: mpc.dcline has 4 columns"),
+        (f"mpc.dcline = [{DC_LINE}]; mpc.dcline(1, 10) = 50;", "PMIN 50 is above PMAX 40"),
         ("mpc.storage = [9 0 0];", "storage cannot be represented"),
         ("mpc.if.map = [1 1];", "interface flow limits"),
         ("mpc.ne_branch = mpc.branch;", "13 columns; without a %column_names%"),
