@@ -1,8 +1,9 @@
 """What an agent plans with: the study under its options, and the method."""
 
 import hashlib
+import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..cases.errors import InputError
 from ..cases.folder import read_study
@@ -63,4 +64,7 @@ def terms_of(study: Study) -> Terms:
 
 
 def digest_of(grid: Grid) -> str:
-    return hashlib.sha256(repr(replace(grid, notes=())).encode()).hexdigest()
+    """Defaults are left out, so that a release with more keys and tables gives the same digest."""
+    parts = {name: part for name, part in vars(grid).items() if part and name != "notes"}
+    text = json.dumps(parts, sort_keys=True, default=lambda record: record.model_dump(exclude_defaults=True))
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -60,14 +60,14 @@ class LocalProblem:
         self.rules: Indices = np.flatnonzero(operational == 0)
         """The rows that hold investment columns alone."""
         self._decided = np.union1d(self.integers, self.builds)
-        self._weights = period_weights[formulation.period[exchange]]
+        self.weights = period_weights[formulation.period[exchange]]
         self._solver = self.solver(program)
         # Each value is its target, plus the segments above it, less those below.
         self._segments = self._solver.add_columns(np.zeros((len(exchange), 2, len(_WIDTHS))), 0, 0)
         columns = np.column_stack([exchange, self._segments[:, 0], self._segments[:, 1]])
         signs = np.repeat([1, -1, 1], [1, len(_WIDTHS), len(_WIDTHS)])
         self._targets = self._solver.add_rows(Rows.even(columns, signs, 0, 0))
-        self._pricing: Pricing | None = None
+        self.pricing: Pricing | None = None
         self._program = program
         self._sizes = np.zeros(len(exchange))
         self._plan: Floats | None = None
@@ -89,15 +89,15 @@ class LocalProblem:
         self, pricing: Pricing, sizes: Floats, plan: Floats | None, builds: Floats | None = None
     ) -> None:
         """`plan` fixes the integers, and `builds` the investment columns. What is not fixed is relaxed."""
-        if pricing != self._pricing:
-            self._pricing, self._program = pricing, self.priced(pricing)
+        if pricing != self.pricing:
+            self.pricing, self._program = pricing, self.priced(pricing)
             self._solver.set_costs(np.arange(len(self._program.cost)), self._program.cost)
             self._solver.set_bounds(self.formulation.shortfall, 0, np.inf)
         self._sizes = sizes
         self._fix(plan, builds)
 
     def respond(self, question: Question) -> Response:
-        self._pose(question)
+        prices = self._pose(question)
         solution = self._solver.solve()
         formulation, periods = self.formulation, len(self.period_weights)
         values = solution.values[: len(self._program.cost)]
@@ -107,10 +107,21 @@ class LocalProblem:
         costs[0] += self._program.constant
         return Response(
             exchange=values[formulation.exchange],
-            prices=solution.duals[self._targets] / self._weights - question.prices,
+            prices=solution.duals[self._targets] / self.weights - prices,
             costs=costs,
             shortfall=self.shortfall(values),
             solution=solution,
+        )
+
+    def respond_to_all(self, questions: Sequence[Question]) -> list[Response]:
+        return [self.respond(question) for question in questions]
+
+    def terms_of(self, question: Question) -> tuple[Floats, Floats]:
+        """The prices, and the penalty's slopes by value, side and segment."""
+        slopes = question.firmness[:, None] + np.multiply.outer(question.weights * self._sizes, _MIDPOINTS)
+        both = np.broadcast_to(slopes[:, None, :], self._segments.shape)
+        return question.prices, both if question.ladder is None else both + question.ladder.reshape(
+            both.shape
         )
 
     def shortfall(self, values: Floats) -> Floats:
@@ -123,7 +134,7 @@ class LocalProblem:
         current = self._plan
         incumbent = self.respond(question).solution.objective
         # The objective holds payments and can be near 0, so the gap is a share of the turnover.
-        turnover = abs(incumbent) + np.abs(self._weights * question.prices * question.targets).sum()
+        turnover = abs(incumbent) + np.abs(self.weights * question.prices * question.targets).sum()
         self._fix(None)
         choice = self._solver.choose(self.integers, absolute_gap=gap * turnover, start=current)
         if current is not None and choice.objective > incumbent - gap * turnover:
@@ -185,20 +196,19 @@ class LocalProblem:
             solver.set_bounds(self.builds, builds, builds)
             solver.set_row_bounds(self.rules, -np.inf, np.inf)
 
-    def _pose(self, question: Question) -> None:
+    def _pose(self, question: Question) -> Floats:
+        """Returns the prices that it pays."""
         exchange = self.formulation.exchange
         curved = bool(question.weights.any()) or question.ladder is not None
         self._solver.warm_for((bool(question.firmness.any()), curved, question.ladder is None))
         # A straight penalty needs only the last segment, and the others would cost pivots.
         widths = np.multiply.outer(self._sizes, np.append(_WIDTHS[:-1] * curved, np.inf))
         self._solver.set_bounds(self._segments, 0, widths[:, None, :])
-        slopes = question.firmness[:, None] + np.multiply.outer(question.weights * self._sizes, _MIDPOINTS)
-        both = np.broadcast_to(slopes[:, None, :], self._segments.shape)
-        if question.ladder is not None:
-            both = both + question.ladder.reshape(self._segments.shape)
-        self._solver.set_costs(self._segments, both * self._weights[:, None, None])
-        self._solver.set_costs(exchange, self._program.cost[exchange] + question.prices * self._weights)
+        prices, slopes = self.terms_of(question)
+        self._solver.set_costs(self._segments, slopes * self.weights[:, None, None])
+        self._solver.set_costs(exchange, self._program.cost[exchange] + prices * self.weights)
         self._solver.set_row_bounds(self._targets, question.targets, question.targets)
+        return prices
 
     def _blocks(self, fixed: Literal["nothing", "integers", "builds"]) -> Indices:
         """A label for each period. Periods that no row links are separate problems."""

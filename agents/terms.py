@@ -54,6 +54,8 @@ def agree_terms(
         mw_per_rad=statistics.median([o.mw_per_rad for o in outlines.values() if o.mw_per_rad] or [1.0]),
         span_rad=sum(outline.span_rad for outline in outlines.values()),
         outages=outages if share_outages and any(outages) else (),
+        distorted=any(outline.distorts for outline in outlines.values()),
+        max_rounds=min((o.max_rounds for o in outlines.values() if o.max_rounds), default=0),
     )
 
 

@@ -11,6 +11,7 @@ from .investment import InvestmentSettings, Substation
 from .meshed import MeshedSettings
 from .network import Bus, Capacitor, FeederSettings, Line, Transformer
 from .outages import OutageSettings
+from .privacy import Privacy
 from .solving import SolverSettings
 from .tables import TABLES
 from .uncertainty import ReliabilitySettings, RobustSettings, Scenario, ScenarioSettings
@@ -36,6 +37,7 @@ class CoreSettings(Record):
     share_costs: bool = key(
         "Whether it may send cost values, and the price at which it would switch plans.", True
     )
+    privacy: Privacy = key("What it does to [reveal less](defences.md).", Privacy(), blank="nothing")
     interfaces: Mapping[str, str] = key(
         "This operator's own bus at each of its interfaces.", {}, blank="none"
     )

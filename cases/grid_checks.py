@@ -15,6 +15,7 @@ from .network_checks import network_findings, unreachable_buses, unsound_replace
 from .operation_checks import operation_findings
 from .origins import Origins as Origins
 from .outage_checks import outage_findings
+from .privacy_checks import privacy_findings
 from .profiles import PROFILES_FILE, slots
 from .study import Study
 from .tables import Asset, Bus, Generator, Line
@@ -71,6 +72,9 @@ def check_grid(
     is_wired = _check_names(grid, origins, faults) and not origins.damaged.intersection(_WIRING)
     checks = [
         _reversed_ranges(grid),
+        network_findings(study, grid),
+        meshed_findings(grid),
+        privacy_findings(grid),
         _unsound_cost_curves(grid),
         _profiles_below_minimum(study, grid),
         _late_loads(study, grid),

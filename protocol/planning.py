@@ -46,6 +46,8 @@ class Outline(Routed):
     mw_per_rad: Size = Field(description="The weight of an angle against power; 0 if it has no peer.")
     span_rad: Size = Field(description="The most that it can add to an angle between two interfaces.")
     outages: Outages = Field(default=0, description="How many of its outages its peers must help to meet.")
+    distorts: bool = Field(default=False, description="Whether its defences may make an answer inexact.")
+    max_rounds: Count = Field(default=0, description="The most rounds in which it answers; 0 for any number.")
 
 
 class Link(Part):
@@ -70,6 +72,8 @@ class Terms(Routed):
     outages: tuple[Outages, ...] = Field(
         default=(), description="Each operator's count of outages for peers, or nothing if all are 0."
     )
+    distorted: bool = Field(default=False, description="Whether any outline has `distorts`.")
+    max_rounds: Count = Field(default=0, description="The lowest in any outline; 0 if there is none.")
 
 
 class Question(Part):

@@ -109,5 +109,5 @@ def _take_over(lead: Lead, standing: Standing) -> Turns:
         raise ProtocolError("The last lead handed over a standing that does not fit the study")
     lead.rounds.sizes, lead.rounds.shortfall_price = standing.sizes, standing.shortfall_price
     lead.agreed = unpacked(standing.agreed) if standing.agreed else None
-    lead.fixed = set(standing.fixed)
-    return Turns(unpacked(standing.deal), standing.quiet_turns, standing.turns, standing.haggled)
+    lead.fixed, lead.latest = set(standing.fixed), unpacked(standing.deal)
+    return Turns(lead.latest, standing.quiet_turns, standing.turns, standing.haggled)

@@ -47,7 +47,8 @@ def opening_deal(lead: Lead) -> Deal:
     lead.fixed = {name for name in lead.group if plans[name] != RELAXED}
     prices /= quotes
     typical = lead.typical_price(prices)
-    return Deal(plans, targets, np.clip(prices, -2 * typical, 2 * typical))
+    lead.latest = Deal(plans, targets, np.clip(prices, -2 * typical, 2 * typical))
+    return lead.latest
 
 
 def levels_of(lead: Lead) -> list[list[str]]:
@@ -127,7 +128,7 @@ def cascade(lead: Lead, deal: Deal, phase: str, sweeps: int) -> Deal:
     weights, factors, trend = first_weights.copy(), np.full(len(sizes), 2.0), np.zeros(len(sizes))
     sides, levels, prices = Sides(lead, deal), levels_of(lead), deal.prices
     highest = lead.pricing.shortfall_per_mwh
-    for _ in range(sweeps):
+    for _ in range(min(sweeps, lead.rounds.limit // 8)):  # under a low limit, the plans matter more
         before = sides.values.mean(axis=0)
         sides.sweep(phase, levels, prices, weights=weights, firmness=np.zeros(len(sizes)))
         prices = np.clip(prices + weights * sides.residual, -highest, highest)
@@ -145,4 +146,5 @@ def cascade(lead: Lead, deal: Deal, phase: str, sweeps: int) -> Deal:
         factors = np.where(change * trend < 0, factors**0.8, factors)  # undamped, the weights never settle
         trend = np.where(change != 0, change, trend)
         weights = np.clip(weights * factors**change, 1e-3 * first_weights, 1e5 * first_weights)
-    return replace(deal, targets=sides.values.mean(axis=0), prices=prices)
+    lead.latest = replace(deal, targets=sides.values.mean(axis=0), prices=prices)
+    return lead.latest

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,15 @@ def pricing_of(shortfall_price: float | None, boundary: Boundary) -> Pricing:
     return Pricing(shortfall_price)
 
 
+@dataclass(frozen=True)
+class Settled:
+    """The latest `settle` round."""
+
+    asked: Asking
+    at_targets: Response
+    at_prices: Response
+
+
 class Desk:
     """The lead knows this operator's plans only by number.
 
@@ -45,10 +54,15 @@ class Desk:
         self._anchors: dict[tuple[str, int, float | None], Tangent] = {}
         self._offered: dict[tuple[str, int], list[Floats]] = {}
         self._offsets: Floats | None = None
-        self.settled: tuple[Response, Response, Question] | None = None
-        """From the latest `settle`: the response at the targets, that at their prices, and the question."""
+        self.settled: Settled | None = None
         self.proven: float | None = None
         """If this operator led: its bound on the total cost, less the others' offsets."""
+
+    def for_problem(self, problem: LocalProblem) -> "Desk":
+        """A fresh desk, at which the plans keep their numbers."""
+        desk = Desk(self.name, problem, self.boundary, costed=self.costed, compares=self._compares)
+        desk._plans = self._plans
+        return desk
 
     def number(self, plan: Floats) -> int:
         """The plan's number, which it is given now if it is new."""
@@ -94,7 +108,7 @@ class Desk:
         except OutOfTime:
             return Unable(operator=self.name, round=asked.round, cause="out of time")
         if asked.task == "settle":
-            self.settled = responses[0], responses[-1], asked.questions[0]
+            self.settled = Settled(asked, responses[0], responses[-1])
         if asked.task == "bound":
             blocks = np.zeros(len(self.boundary.period_weights), dtype=np.intp)
         elif isinstance(asked, BuildQuestions):
@@ -135,7 +149,7 @@ class Desk:
             chosen = self._choose(lead, asked)
             number = self.number(chosen)
             problem.prepare(pricing, asked.sizes, chosen)
-        return number, [problem.respond(question) for question in asked.questions]
+        return number, problem.respond_to_all(asked.questions)
 
     def _choose(self, lead: str, asked: Asking) -> Floats:
         first = asked.questions[0]
@@ -158,7 +172,7 @@ class Desk:
             raise OutOfTime
         costs = response.costs.copy()
         costs[0] -= max(response.solution.objective - choice.bound, 0.0)
-        return replace(response, costs=costs, prices=-question.prices)
+        return replace(response, costs=costs, prices=-self.problem.terms_of(question)[0])
 
     def _in_prices(
         self, lead: str, asked: Asking, header: dict[str, Any], blocks: Indices, responses: list[Response]

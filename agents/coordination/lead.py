@@ -71,6 +71,8 @@ class Lead:
         self.peers = [name for name in self.others if name not in self.feeders]
         self.agreed: Deal | None = None
         """The best deal so far that every operator can keep to."""
+        self.latest: Deal | None = None
+        """Where the method stands, agreed or not."""
         self._agreed_cost, self._turnover = math.inf, 1.0
         self.fixed: set[str] = set()
         """The operators that have nothing to decide."""
@@ -152,6 +154,7 @@ class Lead:
     def keep(self, deal: Deal, cost: float, turnover: float, misses: Misses) -> None:
         """Make this the agreed deal if it is one. Only cost values can show an earlier one to be better."""
         whole = self.pricing.costs and RELAXED not in deal.plans.values()
+        self.latest = deal if self.pricing.costs else self.latest
         if misses.none and whole and (cost <= self._agreed_cost or not self.rounds.desk.costed):
             self.agreed, self._agreed_cost, self._turnover = deal, cost, turnover
             self._show_gap()
@@ -163,11 +166,12 @@ class Lead:
         return True
 
     def _show_gap(self) -> None:
-        if self.agreed and self.bound is not None:
+        if self.agreed and self.bound is not None and not self.boundary.terms.distorted:
             self.rounds.gap = max(self._agreed_cost - self.bound, 0.0) / self._turnover
 
     def settle(self, deal: Deal) -> Misses:
         """Everyone solves at the deal's exchange, for its cost, and at its prices, for its own prices."""
+        self.latest = deal
         requests = {
             name: Request(
                 deal.plans[name], [self.firm(name, deal.targets), self.at_prices(name, deal)], "settle"

@@ -28,6 +28,8 @@ from .ports import Ports, Round
 from .routes import NEEDS_ANSWER, Routes
 
 _SPARE_ROUNDS = 30
+_CLOSING_ROUNDS = 7
+"""Enough where only feeders answer, as the lead mixes their responses and so need not search."""
 _SPARE_TIME = 0.2
 
 Reported = TypeVar("Reported", bound=Routed)
@@ -83,6 +85,9 @@ class Rounds:
         """Shown with each round, once a method has a plan and a bound."""
         self.sparing: Callable[[], bool] = lambda: False
         """Whether to stop short of the limits, which leaves room to agree on an exchange."""
+        self.limit = min(filter(None, (study.coordination.round_limit, boundary.terms.max_rounds)))
+        self.before_closing = False
+        """Whether a closing may follow, for which room must be left in the same way."""
         self.region: Callable[[Routed], Routed | None] = lambda message: None
         """Answers the messages of the parallel forms."""
         self._phase = "start"
@@ -186,11 +191,14 @@ class Rounds:
         return Questions(**fields, plan=request.plan)
 
     def _check_limits(self) -> None:
-        limits, memory, sparing = self.study.coordination, self.ports.memory, self.sparing()
-        if self.count + 1 >= limits.round_limit:  # the last round is kept for settling
-            raise Stop("limit", f"The limit of {limits.round_limit} rounds was reached")
-        if sparing and limits.round_limit - self.count <= min(_SPARE_ROUNDS, limits.round_limit // 2):
-            raise Stop("limit", f"The limit of {limits.round_limit} rounds was near")
+        limits, memory = self.study.coordination, self.ports.memory
+        sparing, spare = self.before_closing or self.sparing(), min(_SPARE_ROUNDS, self.limit // 2)
+        if self.before_closing and not any(link.angle for link in self.boundary.terms.links):
+            spare = _CLOSING_ROUNDS
+        if self.count + 1 >= self.limit:  # the last round is kept for settling
+            raise Stop("limit", f"The limit of {self.limit} rounds was reached")
+        if sparing and self.limit - self.count <= spare:
+            raise Stop("limit", f"The limit of {self.limit} rounds was near")
         if limits.time_limit is not None:
             seconds = limits.time_limit * (1 - _SPARE_TIME * sparing)
             late = memory.remember(lambda: bytes([memory.seconds() >= seconds]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
 from ...cases.study import Study
 from ...protocol.message import ProtocolError
@@ -10,6 +11,7 @@ from ..boundary import Boundary
 from ..local import LocalProblem
 from ..solver import Infeasible, OutOfTime
 from ..terms import agree_terms
+from .closing import close, needs_closing
 from .desk import Desk
 from .ending import stop
 from .lead import Lead, feeders_of
@@ -19,7 +21,17 @@ from .region import Region
 from .rounds import Rounds, Stop, out_of_time, unable
 from .routes import Routes, first_lead, group_of
 
+if TYPE_CHECKING:
+    from .methods import LeadFunction
+
 OwnOutline = Callable[[float | None], Outline]
+
+
+class Problems(Protocol):
+    negotiating: LocalProblem
+
+    def closing(self) -> LocalProblem:
+        """The same decisions, with exact quantities."""
 
 
 @dataclass(frozen=True)
@@ -67,19 +79,34 @@ def _terms_for(study: Study, terms: Terms, name: str, is_feeder: bool) -> Terms:
 def coordinate(
     study: Study,
     me: str,
-    problem: LocalProblem,
+    problems: Problems,
     boundary: Boundary,
     ports: Ports,
     shares_costs: bool,
     rounds_before: int,
 ) -> Ending:
-    group, declared = group_of(study, me), method_of(study.coordination)
-    method = declared.load()
-    desk = Desk(me, problem, boundary, costed=declared.sends_costs, compares=shares_costs)
-    rounds = Rounds(study, boundary, desk, Routes(study, me, first_lead(study, group), ports.peers), ports)
-    rounds.count = rounds_before
-    rounds.region = Region(rounds).answer
+    declared, terms = method_of(study.coordination), boundary.terms
+
+    def rounds_at(desk: Desk, lead: str, count: int) -> Rounds:
+        rounds = Rounds(study, boundary, desk, Routes(study, me, lead, ports.peers), ports)
+        rounds.count, rounds.region = count, Region(rounds).answer
+        return rounds
+
+    desk = Desk(me, problems.negotiating, boundary, costed=declared.sends_costs, compares=shares_costs)
+    rounds = rounds_at(desk, first_lead(study, group_of(study, me)), rounds_before)
+    rounds.before_closing = terms.distorted or bool(terms.max_rounds)
+    verdict, before = _until_verdict(rounds, declared.load())
+    if needs_closing(terms, verdict):
+        rounds = rounds_at(desk.for_problem(problems.closing()), rounds.routes.lead, rounds.count)
+        verdict, _ = _until_verdict(rounds, lambda lead, _: close(lead, before or lead, verdict))
+    return Ending(verdict, rounds.count, rounds.desk)
+
+
+def _until_verdict(rounds: Rounds, method: "LeadFunction") -> tuple[Verdict, Lead | None]:
+    """Returns this operator's last turn as the lead too."""
+    study, me = rounds.study, rounds.me
     standing: Standing | None = None
+    lead = None
     while True:
         said: Routed
         if rounds.routes.lead == me:
@@ -94,8 +121,8 @@ def coordinate(
                 said = stop(lead, unable(me))
         else:
             said = rounds.answer_until_told()
-        if isinstance(said, Verdict) and (desk.settled or not said.settled):
-            return Ending(said, rounds.count, desk)
-        if not isinstance(said, Handover) or said.lead not in group:
+        if isinstance(said, Verdict) and (rounds.desk.settled or not said.settled):
+            return said, lead
+        if not isinstance(said, Handover) or said.lead not in group_of(study, me):
             raise ProtocolError(f"{rounds.routes.lead!r} sent {said.kind!r} out of turn")
-        rounds.routes, standing = Routes(study, me, said.lead, ports.peers), said.standing
+        rounds.routes, standing = Routes(study, me, said.lead, rounds.ports.peers), said.standing

@@ -32,11 +32,12 @@ def within_limits(lead: Lead, latest: Callable[[], Deal]) -> Iterator[None]:
             lead.rounds.sparing = lambda: False
     except Stop as why:
         if why.status == "limit" and lead.agreed is None:
-            _secure(lead, latest())
+            lead.latest = secure(lead, latest())
         raise
 
 
-def _secure(lead: Lead, deal: Deal) -> None:
+def secure(lead: Lead, deal: Deal) -> Deal:
+    """Try for an agreed deal near this one, for as long as the limits allow. Returns the last tried."""
     try:
         deal = plan_for(lead, deal, [name for name in lead.group if deal.plans[name] == RELAXED])
         introduce(lead, deal)
@@ -49,6 +50,7 @@ def _secure(lead: Lead, deal: Deal) -> None:
     except Stop as why:
         if why.status != "limit":
             raise
+    return deal
 
 
 def plan_for(lead: Lead, deal: Deal, names: Sequence[str]) -> Deal:
@@ -77,11 +79,11 @@ def agree(lead: Lead, deal: Deal, reason: str) -> Verdict:
     ending = reason
     while not (verdict := finish(lead, deal, ending)):
         raise_shortfall_price(lead, deal)
-        deal, ending = _mend(lead, deal), f"{reason}, the plans were then mended to serve the load"
+        deal, ending = mend(lead, deal), f"{reason}, the plans were then mended to serve the load"
     return verdict
 
 
-def _mend(lead: Lead, deal: Deal) -> Deal:
+def mend(lead: Lead, deal: Deal) -> Deal:
     """The lead builds for what is missed if it can. Failing that, the others do."""
     deciding = [name for name in lead.others if name not in lead.fixed]
     best = choose_own_plan(lead, deal, _GAP)

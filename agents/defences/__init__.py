@@ -1,0 +1,1 @@
+"""What an operator may do to reveal less."""

@@ -1,0 +1,23 @@
+"""Holds a lead to the number of rounds that this operator allows."""
+
+from ...protocol.message import Message, ProtocolError
+from ...protocol.parallel import Move, Vote
+from ...protocol.planning import Answering
+from ..coordination.ports import Peers
+
+
+class CappedPeers:
+    """It counts for itself, since the lead numbers the rounds."""
+
+    def __init__(self, peers: Peers, me: str, max_rounds: int) -> None:
+        self._peers, self._me, self._max_rounds, self._answered = peers, me, max_rounds, 0
+
+    def send(self, to: str, message: Message) -> None:
+        if isinstance(message, Answering | Move | Vote) and message.operator == self._me:
+            self._answered += 1
+            if self._answered > self._max_rounds:
+                raise ProtocolError(f"The lead asked in more than the {self._max_rounds} rounds allowed")
+        self._peers.send(to, message)
+
+    def receive(self, sender: str) -> Message:
+        return self._peers.receive(sender)
