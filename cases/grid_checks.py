@@ -72,9 +72,6 @@ def check_grid(
     is_wired = _check_names(grid, origins, faults) and not origins.damaged.intersection(_WIRING)
     checks = [
         _reversed_ranges(grid),
-        network_findings(study, grid),
-        meshed_findings(grid),
-        privacy_findings(grid),
         _unsound_cost_curves(grid),
         _profiles_below_minimum(study, grid),
         _late_loads(study, grid),
@@ -82,6 +79,7 @@ def check_grid(
     if not {"physics", "switchable"}.intersection(unread_keys):
         for check in (network_findings(study, grid), meshed_findings(grid)):
             checks.append(found for found in check if found[0] is not None or not unread_keys)
+    checks.append(privacy_findings(grid))
     # A key of operator.toml may seem to lack only the rows that could not be read.
     all_assets_read = origins.damaged <= {"buses.csv", PROFILES_FILE}
     if SETTINGS_FILE not in origins.damaged:

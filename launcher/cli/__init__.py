@@ -8,7 +8,7 @@ import typer
 from typer import Exit, Option
 
 from ...cases.errors import InputError
-from . import building, deploying, planning, reporting, studies, verifying
+from . import auditing, building, deploying, planning, reporting, studies, sweeping, transcripts, verifying
 
 app = typer.Typer(
     help="Plan transmission and distribution grids together, without pooling network data.",
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _group in (planning, studies, building, verifying, reporting, deploying):
+for _group in (planning, studies, building, verifying, reporting, deploying, transcripts, auditing, sweeping):
     app.add_typer(_group.app)
 
 

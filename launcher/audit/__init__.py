@@ -1,0 +1,1 @@
+"""Measures what a curious counterpart can work out from the messages."""

@@ -1,0 +1,5 @@
+"""The command that measures what a run disclosed."""
+
+from typer import Typer
+
+app = Typer()
