@@ -32,7 +32,7 @@ class CoreSettings(Record):
     value_of_lost_load: float | None = key(
         "The cost of shedding load.", None, unit="per MWh", blank="no load may be shed", ge=0
     )
-    network: str | None = key("A MATPOWER file in this folder. Tables beside it add their rows.", None)
+    network: str | None = key("A network file in this folder. Tables beside it add their rows.", None)
     security: Literal["none", "n-1", "n-k"] = key("The outages that the plan must withstand.", "none")
     share_costs: bool = key(
         "Whether it may send cost values, and the price at which it would switch plans.", True
