@@ -62,10 +62,11 @@ def add_interfaces(site: Site) -> None:
             v_pu = (
                 math.sqrt(max(v2, 0.0)) if v2 is not None else interface.v_pu if site.models_voltage else None
             )
-            price = price_per_mwh(site, dual, site.grid.settings.interfaces[interface.name], t)
-            yield interface.name, interface.from_operator, interface.to_operator, p, q, v_pu, angle, price
+            bus = site.grid.settings.interfaces[interface.name]
+            ends = interface.from_operator, interface.to_operator
+            yield interface.name, *ends, bus, p, q, v_pu, angle, price_per_mwh(site, dual, bus, t)
 
-    columns = "interface", "from", "to", "p_mw", "q_mvar", "v_pu", "angle_rad", "price_per_mwh"
+    columns = "interface", "from", "to", "bus", "p_mw", "q_mvar", "v_pu", "angle_rad", "price_per_mwh"
     site.reports.append(Report("exchange", columns, rows))
 
 
