@@ -1,0 +1,94 @@
+"""The schema of `audit.json`. It holds true private figures, so it is as private as the folders scored."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ...cases.errors import InputError
+
+AUDIT = "audit.json"
+
+Quantity = Literal[
+    "load_profile_mw",
+    "peak_load_mw",
+    "generation_mw",
+    "flexibility_mw",
+    "storage_mwh",
+    "marginal_costs_per_mwh",
+    "builds",
+    "first_build_year",
+    "built_mw",
+    "investment_cost",
+    "total_cost",
+]
+Guesser = Literal["no_messages", "final_exchange", "messages"]
+GUESSERS: tuple[Guesser, ...] = ("no_messages", "final_exchange", "messages")
+"""From the least informed to the most."""
+
+Value = float | tuple[float, ...]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+
+
+class Guess(_Record):
+    estimate: Value
+    error: float | None
+    """From 0, exact, to 1. `None` where the quantity does not apply."""
+    basis: str
+    """How it was worked out."""
+    fallback: bool = False
+    """Whether this guesser had nothing to add, and repeats the one before it."""
+
+
+class Finding(_Record):
+    truth: Value | None
+    """`None` where the quantity does not apply. It then counts in no exposure."""
+    note: str = ""
+    no_messages: Guess
+    final_exchange: Guess
+    messages: Guess
+
+    def guess(self, guesser: Guesser) -> Guess:
+        guess: Guess = getattr(self, guesser)
+        return guess
+
+
+class OperatorAudit(_Record):
+    run: str
+    """As in the operator's `result.json`."""
+    exposure: float
+    """The share of the error of the guess without messages that the messages remove, from 0 to 1.
+
+    That is 1 - (the sum of the errors with messages) / (the sum without), and at least 0.
+    """
+    final_exchange_exposure: float
+    """The same for the final exchange alone, which any joint plan reveals."""
+    messages_sent: int
+    quantities: dict[Quantity, Finding]
+    notes: tuple[str, ...] = ()
+
+
+class Audit(_Record):
+    format: Literal[1] = 1
+    notice: str = "Holds true private figures of the operators listed. Keep it as you keep their folders."
+    study: str
+    method: str
+    exposure: float
+    """The mean over `operators`."""
+    final_exchange_exposure: float
+    operators: dict[str, OperatorAudit]
+
+
+def read_audit(folder: Path) -> Audit | None:
+    path = folder / AUDIT
+    try:
+        return Audit.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValidationError:
+        raise InputError(f"{path}: not an audit as gridpact wrote it") from None
