@@ -2,8 +2,27 @@
 
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import fmean
 
-from .schema import Audit
+from ...agents.coordination.methods import ATC_FORMS, METHODS
+from ...agents.results import RESULT, TRANSCRIPT
+from ...cases.bundled import locate_study
+from ...cases.errors import InputError
+from ...cases.folder import read_study
+from ...cases.study import Study
+from ...protocol.codec import by_kind, identify
+from ...protocol.files import write_atomically
+from ...protocol.message import ProtocolError
+from ...protocol.transcript import read_header, read_transcript
+from ..powerflow.plan import Plan, at_hand, read_plan
+from .adversary.guessers import guess
+from .adversary.hearing import Crossing
+from .schema import AUDIT, Audit, OperatorAudit, read_audit
+from .scoring import exposure_of, findings_of
+from .truth import truths_of
+
+_KINDS = by_kind(kind for method in (*METHODS.values(), *ATC_FORMS.values()) for kind in method.messages)
 
 
 def audit(
@@ -14,8 +33,85 @@ def audit(
     overwrite: bool = False,
     on_note: Callable[[str], None] = lambda text: None,
 ) -> Audit:
-    """Measure what the run in `out` disclosed, and write `audit.json`.
+    """Measure what the run in `out` disclosed. Writes `audit.json` there, and each operator's part in its folder.
 
-    A pooled baseline sends no messages, and is refused with an `InputError`.
+    By default it scores the operators that have both a folder in `study` and a result in `out`. An earlier
+    audit is replaced, and any other file of that name only with `overwrite`. A pooled baseline is refused.
     """
-    raise NotImplementedError
+    folder, results = locate_study(os.fspath(study)), Path(out)
+    public = read_study(folder)
+    names = list(dict.fromkeys(operators)) or at_hand(folder, public, results, on_note, "audited")
+    if len(names) > 1:
+        on_note(
+            f"To score the guesses, this reads the private folder of every operator here: {', '.join(names)}. "
+            "To read one's alone, pass --operator."
+        )
+    plans = {name: _plan(folder, public, results, name) for name in names}
+    for place in () if overwrite else (results, *(results / name for name in names)):
+        try:
+            read_audit(place)
+        except InputError:
+            raise InputError(
+                f"{place / AUDIT}: was not written by gridpact; pass --overwrite to replace it"
+            ) from None
+    audits = {name: _audit_file(plan) for name, plan in plans.items()}
+    method = plans[names[0]].result.method
+    for name, own in audits.items():
+        _write(results / name, public, method, {name: own})
+    return _write(results, public, method, audits)
+
+
+def audit_operator(plan: Plan, crossings: Sequence[Crossing]) -> OperatorAudit:
+    """The guessers get the study and the messages. Only the scoring gets the plan."""
+    guesses = guess(plan.study, plan.grid.name, crossings)
+    findings = findings_of(plan.study, truths_of(plan), guesses)
+    return OperatorAudit(
+        run=plan.result.run,
+        exposure=exposure_of(findings, "messages"),
+        final_exchange_exposure=exposure_of(findings, "final_exchange"),
+        messages_sent=sum(sent for sent, _, _ in crossings),
+        quantities=findings,
+        notes=()
+        if plan.result.cost is not None
+        else ("The run has no plan, so there is no final exchange.",),
+    )
+
+
+def _plan(folder: Path, study: Study, results: Path, name: str) -> Plan:
+    plan = read_plan(folder, study, results, name, required=False)
+    if (method := plan.result.method) not in METHODS:
+        raise InputError(
+            f"{results}: was planned by {method}, which pools all data and sends no messages to audit"
+        )
+    return plan
+
+
+def _audit_file(plan: Plan) -> OperatorAudit:
+    path, result = plan.folder / TRANSCRIPT, plan.result
+    try:
+        header = read_header(path)
+        crossings = [
+            (e.direction == "sent", e.peer, identify(e.message, _KINDS)) for e in read_transcript(path)
+        ]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    if (header.get("operator"), header.get("run")) != (result.operator, result.run):
+        raise InputError(f"{path}: is not the transcript of the run in {plan.folder / RESULT}")
+    try:
+        return audit_operator(plan, crossings)
+    except ProtocolError as error:
+        raise plan.changed(str(error)) from None
+
+
+def _write(place: Path, study: Study, method: str, audits: dict[str, OperatorAudit]) -> Audit:
+    found = Audit(
+        study=study.name,
+        method=method,
+        exposure=fmean(each.exposure for each in audits.values()),
+        final_exchange_exposure=fmean(each.final_exchange_exposure for each in audits.values()),
+        operators=audits,
+    )
+    write_atomically(place / AUDIT, [found.model_dump_json(indent=2).encode(), b"\n"])
+    return found

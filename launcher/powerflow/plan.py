@@ -1,7 +1,7 @@
 """One operator's plan, read from its result folder beside the inputs that it was made from."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ...agents.results import RESULT, OperatorResult, read_outcome
@@ -93,8 +93,10 @@ class Plan:
         return dict(added)
 
 
-def read_plan(study_folder: Path, study: Study, results: Path, operator: str) -> Plan:
-    """Reads this operator's input and result folders, and no other's."""
+def read_plan(
+    study_folder: Path, study: Study, results: Path, operator: str, *, required: bool = True
+) -> Plan:
+    """Reads this operator's input and result folders, and no other's. Unless `required`, there may be no plan."""
     grid, folder = read_grid(study_folder, study, operator), results / operator
     result = read_outcome(folder)
     if (result.study, result.operator) != (study.name, operator):
@@ -102,9 +104,24 @@ def read_plan(study_folder: Path, study: Study, results: Path, operator: str) ->
             f"{folder / RESULT}: is the result of {result.operator!r} in the study {result.study!r}, "
             f"not of {operator!r} in {study.name!r}"
         )
-    if result.cost is None:
+    if required and result.cost is None:
         raise InputError(f"{folder}: holds no plan, as the run ended as {result.status}: {result.reason}")
     return Plan(study, grid, folder, result)
+
+
+def at_hand(folder: Path, study: Study, out: Path, on_note: Callable[[str], None], done: str) -> list[str]:
+    """The operators that have both a folder in the study and a result."""
+    every = [operator.name for operator in study.operators]
+    if not (held := [name for name in every if (folder / name).is_dir()]):
+        raise InputError(f"{folder}: holds the folder of none of its operators ({', '.join(every)})")
+    if not (names := [name for name in held if (out / name / RESULT).exists()]):
+        raise InputError(
+            f"{out}: holds no result of {' or '.join(held)}; give the folder that was --out when "
+            f"{study.name!r} was planned"
+        )
+    if others := [name for name in every if name not in names]:
+        on_note(f"Not {done}, as the input or the result is not here: {', '.join(others)}.")
+    return names
 
 
 def _when(period: Period) -> When:

@@ -6,15 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import get_args
 
-from ...agents.results import RESULT
 from ...cases.bundled import locate_study
-from ...cases.errors import InputError
 from ...cases.folder import read_study
 from ...cases.scenarios import is_robust
-from ...cases.study import Study
 from .ac_check import AcCheck, Kind, ModelError, PeriodCheck, Violation, write_ac_check
 from .findings import examine
-from .plan import Plan, read_plan
+from .plan import Plan, at_hand, read_plan
 from .planned import lacks_reactive_data, snapshot_of
 from .solving import PowerFlow
 
@@ -32,7 +29,7 @@ def verify(
     """
     folder, out = locate_study(os.fspath(study)), Path(results)
     public = read_study(folder)
-    names = list(dict.fromkeys(operators)) or _at_hand(folder, public, out, on_note)
+    names = list(dict.fromkeys(operators)) or at_hand(folder, public, out, on_note, "checked")
     if len(names) > 1:
         on_note(f"This reads the private data of {', '.join(names)}. To read one's alone, pass --operator.")
     checks = {name: check_plan(read_plan(folder, public, out, name)) for name in names}
@@ -80,20 +77,6 @@ def check_plan(plan: Plan) -> AcCheck:
         notes=tuple(_notes(plan, dead)),
         periods=tuple(periods),
     )
-
-
-def _at_hand(folder: Path, study: Study, out: Path, on_note: Callable[[str], None]) -> list[str]:
-    every = [operator.name for operator in study.operators]
-    if not (held := [name for name in every if (folder / name).is_dir()]):
-        raise InputError(f"{folder}: holds the folder of none of its operators ({', '.join(every)})")
-    if not (names := [name for name in held if (out / name / RESULT).exists()]):
-        raise InputError(
-            f"{out}: holds no result of {' or '.join(held)}; give the folder that was --out when "
-            f"{study.name!r} was planned"
-        )
-    if others := [name for name in every if name not in names]:
-        on_note(f"Not checked, as the input or the result is not here: {', '.join(others)}.")
-    return names
 
 
 def _extreme(periods: list[PeriodCheck], figure: str, sign: int = 1) -> PeriodCheck:

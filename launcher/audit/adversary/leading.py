@@ -1,0 +1,70 @@
+"""What a lead gives away by its questions. It answers nobody, but its prices and ladders are its own costs."""
+
+import numpy as np
+
+from ....agents.boundary import Boundary
+from ....agents.program import Floats
+from ....protocol.planning import Answering, Asking, Question
+from .evidence import Evidence, Point
+from .questions import MIDPOINTS, Powers, are_own, asked_prices
+
+
+class Leading:
+    def __init__(self, found: Evidence, boundary: Boundary) -> None:
+        self._found, self._boundary = found, boundary
+        self._own = Powers(boundary, found.public.name)
+        self._neighbours = {
+            name: Powers(boundary, name) for name in found.public.study.neighbours(found.public.name)
+        }
+        self._priced: set[str] = set()
+        self._settled = np.zeros(len(boundary))
+
+    def settled_draws(self) -> Floats:
+        return self._own.signs * self._settled[self._own.entries]
+
+    def asks(self, asked: Asking) -> None:
+        powers = self._neighbours.get(asked.operator)
+        if powers is None or asked.shortfall_price is None or asked.task in ("offer", "compare", "bound"):
+            return
+        shared = np.isin(powers.entries, self._own.entries)
+        if asked.questions[0].ladder is not None:
+            self._ladder(asked.questions[0], asked.sizes, powers)
+        priced = next((q for q in asked.questions if powers.pick(q.prices).any()), None)
+        # A cascade's multipliers wander, but the first are the lead's own opening quotes.
+        wandering = len(asked.questions) == 1 and asked.operator in self._priced
+        if priced is not None and not wandering:
+            self._priced.add(asked.operator)
+            self._quote(np.nonzero(shared)[1], powers.inward(priced.prices)[shared])
+
+    def hears(self, asked: Asking, reply: Answering) -> None:
+        if (powers := self._neighbours.get(asked.operator)) is None:
+            return
+        if asked.task == "settle":
+            self._settled[powers.entries] = powers.pick(reply.answers[0].responses)
+        if asked.task != "bound":
+            for question, answer in zip(asked.questions, reply.answers, strict=True):
+                own = are_own(question, asked.sizes, answer.responses, answer.prices)
+                self._found.echoes.update(np.abs(powers.pick(answer.prices)[powers.pick(own)]).tolist())
+
+    def _quote(self, periods: np.ndarray, prices: Floats) -> None:
+        self._found.quotes += zip(periods.tolist(), prices.tolist(), strict=True)
+
+    def _ladder(self, question: Question, sizes: Floats, powers: Powers) -> None:
+        """A ladder is the lead's supply curve about the present deal."""
+        asked = asked_prices(question, sizes)
+        shared, single = np.isin(powers.entries, self._own.entries), self._own.entries.shape[0] == 1
+        for side, way in enumerate((1, -1)):
+            for segment, middle in enumerate(MIDPOINTS):
+                prices = powers.inward(asked[:, side, segment])
+                # A segment that spans a step holds a blend of two prices, and so equals no neighbour.
+                level = shared & np.isclose(
+                    prices, powers.inward(asked[:, side, segment - 1 if segment else 1])
+                )
+                self._quote(np.nonzero(level)[1], prices[level])
+                if single:
+                    draws = -powers.inward(question.targets + way * middle * sizes)[shared][None]
+                    within = np.abs(draws[0]) < min(
+                        self._found.public.limits_mw[0], self._boundary.terms.reach_mw
+                    )
+                    point = Point(draws, prices[shared][None], np.zeros(draws.shape, bool), within, None)
+                    self._found.points.append(point)

@@ -1,0 +1,161 @@
+"""Load and capacities, from how far the operator's draw moves as the price goes from nothing to scarcity."""
+
+import numpy as np
+
+from ....agents.program import Flags, Floats, Indices
+from .evidence import Evidence, Point
+from .rules import Estimate, Estimates, number, profile
+
+_FREE = 0.1
+"""Below this share of the usual price, only what costs nothing to run still runs."""
+_NOISE = 1e-3
+"""As a share of the peak load."""
+
+
+def load_of(evidence: Evidence, weaker: Estimates) -> tuple[Floats, Flags, Estimates]:
+    """The load, the periods in which it was seen and not guessed, and the estimates that follow."""
+    points = evidence.points
+    load, seen = _unsupplied(evidence, [point for point in points if not point.closing] or points)
+    if closing := [point for point in points if point.closing]:
+        load = _corrected(evidence, load, closing)
+    shed = _shed(evidence)
+    load, seen = np.fmax(load, shed), seen | (shed > 0)
+    guess, basis = np.array(weaker["load_profile_mw"].value), "its draw when power is free"
+    peak_mw = float(load[seen].max(initial=0.0))
+    if evidence.reach_mw:
+        # The reach is a power of two, and counts reactive power too where that is modelled.
+        middle = evidence.reach_mw / (2.0 if evidence.has_voltage else 2**0.5)
+        if peak_mw < middle / 4 or not seen.all():
+            guess = guess * middle / number(weaker["peak_load_mw"])
+        if peak_mw < middle / 4:  # its lines let too little in to show the load
+            seen, basis = np.zeros_like(seen), "the reach in its outline"
+    elif not seen.any():
+        if not (load > guess).any():
+            return guess, seen, {}
+        basis = "at least the most that it drew"
+    load = np.where(seen, np.maximum(load, 0.0), np.fmax(load, guess))
+    return load, seen, profile(load, basis)
+
+
+def usable(evidence: Evidence, point: Point) -> Flags:
+    """The periods in which it served its load."""
+    return point.balanced & (np.abs(point.prices).max(axis=0) < evidence.scarcity_price)
+
+
+def _unsupplied(evidence: Evidence, points: list[Point]) -> tuple[Floats, Flags]:
+    """The most that it draws is its load, once storage is ruled out and power is cheap enough."""
+    public, free = evidence.public, _FREE * evidence.typical_price
+    load, seen = np.full(len(public.weights), np.nan), np.zeros(len(public.weights), dtype=bool)
+    if not points:
+        return load, seen
+    draws, prices = np.array([p.draw for p in points]), np.array([p.price for p in points])
+    sound, alone = np.array([usable(evidence, p) for p in points]), np.array([p.alone for p in points])
+    # Paid to consume, a relaxed model of losses burns power without end.
+    paying = np.abs(draws[sound & (prices > 0)]).max(initial=0.0)
+    sound &= (prices > 0) | (draws <= 1.5 * paying) | (paying == 0)
+    unlimited = np.array([(p.draws < public.limits_mw[:, None] * (1 - 1e-6)).all(axis=0) for p in points])
+    for day in public.days:
+        here, price = sound[:, day], prices[:, day]
+        taken = here & (
+            alone[:, day]
+            | (len(day) == 1)
+            | _idle(draws[:, day], price, here, public.hours[day], free)[:, None]
+        )
+        stores = not alone[:, day].any() and any(p.whole and p.blocks is not None for p in points)
+        if not taken.any(axis=0).all() or (
+            not stores and not alone[:, day].any() and not (price[taken] <= free).any()
+        ):
+            taken = here
+        load[day] = np.fmax.reduce(np.where(taken, draws[:, day], np.nan))
+        cheap = np.array([p.balanced[day] for p in points]) & (price <= free)
+        topmost = taken & (draws[:, day] >= load[day])
+        seen[day] = (topmost & unlimited[:, day]).any(axis=0) & (cheap.any(axis=0) | public.is_dso)
+    return load, seen
+
+
+def _idle(draws: Floats, prices: Floats, sound: Flags, hours: Floats, free: float) -> Flags:
+    """Flags the answer of a day in which least was generated and storage had least reason to move."""
+    idle, energy = np.zeros(len(draws), dtype=bool), np.where(sound.all(axis=1), draws @ hours, -np.inf)
+    paid = np.isfinite(energy) & (prices.min(axis=1) > 0)
+    if not (pool := paid if paid.any() else np.isfinite(energy)).any():
+        return idle
+    most = energy[pool].max()
+    near = np.flatnonzero(pool & (energy >= most - 0.05 * abs(most)))
+    # No spread of under a tenth pays for the losses of a round trip.
+    spread = np.maximum(
+        np.ptp(prices[near], axis=1) / np.maximum(np.abs(prices[near]).max(axis=1), 1e-12), 0.1
+    )
+    idle[near[np.lexsort((-energy[near], spread))[0]]] = True
+    return idle
+
+
+def _corrected(evidence: Evidence, load: Floats, closing: list[Point]) -> Floats:
+    """A closing has true quantities. Its draws differ from earlier ones at the same price by the mask."""
+    earlier = [point for point in evidence.final_points if not point.closing]
+    true, seen = _unsupplied(evidence, closing)
+    shifts: list[list[float]] = [[] for _ in load]
+    for point in closing:
+        for other in earlier:
+            alike = np.isclose(point.price, other.price, rtol=1e-3) & ~(point.own | other.own).any(axis=0)
+            alike &= usable(evidence, point) & other.balanced & (point.alone | alike.all())
+            for t in np.flatnonzero(alike):
+                shifts[t].append(point.draw[t] - other.draw[t])
+    shifted = load + np.array([np.median(each) if each else 0.0 for each in shifts])
+    cheap = np.array([point.price <= _FREE * evidence.typical_price for point in closing]).any(axis=0)
+    return np.where(seen & cheap, true, np.fmax(shifted, true))
+
+
+def _shed(evidence: Evidence) -> Floats:
+    """Past the value of lost load it sheds all, so the step in its draw is its load, even behind solar."""
+    shed = np.zeros(len(evidence.public.weights))
+    if evidence.scarcity_price >= evidence.highest_price or any(point.closing for point in evidence.points):
+        return shed
+    for plan in {point.plan for point in evidence.points if point.whole and point.blocks is not None}:
+        points = [point for point in evidence.points if point.plan == plan]
+        draws, prices = np.array([p.draw for p in points]), np.array([p.price for p in points])
+        sound = np.array([p.balanced & p.alone for p in points])
+        # Below the scarcity price a generator may still be off, and would pass for load.
+        dear = sound & (prices >= evidence.scarcity_price / 8) & (prices < evidence.scarcity_price)
+        before = np.fmin.reduce(np.where(dear, draws, np.nan))
+        shed = np.fmax(shed, before - np.fmin.reduce(np.where(sound, draws, np.nan)))
+    return shed
+
+
+def capacities(evidence: Evidence, load: Floats, seen: Flags) -> Estimates:
+    """What was seen is a lower bound, since no price may have been high enough to call for all."""
+    public, points, least = evidence.public, evidence.final_points, _NOISE * float(load.max())
+    if not points or not seen.any():
+        return {}
+    extra = np.array([np.where(usable(evidence, p) & seen, p.draw - load, np.nan) for p in points])
+    linked = [
+        day for day in public.days if len(day) > 1 and not any(p.whole and p.alone[day].all() for p in points)
+    ]
+    flexible = stored = made = 0.0
+    for day in linked:
+        whole_days = extra[:, day][~np.isnan(extra[:, day]).any(axis=1)]
+        flexible = max(flexible, float(whole_days.max(initial=0.0)))
+        for each in whole_days:
+            stored = max(stored, _longest_charge(each * public.hours[day]))
+            made = max(made, float(-each @ public.hours[day] / public.hours[day].sum()))
+    in_linked = np.isin(np.arange(len(load)), _joined(linked))
+    made = max(made, float(np.nan_to_num(-extra - flexible * in_linked).max()))
+    found = {}
+    if made > least:
+        found["generation_mw"] = Estimate(made, "how far its draw falls as the price rises")
+    if flexible > least:
+        found["flexibility_mw"] = Estimate(flexible, "the most that it draws above its load")
+        found["storage_mwh"] = Estimate(stored, "the most energy that it takes in one stretch")
+    elif not linked and any(len(day) > 1 for day in public.days):
+        found["flexibility_mw"] = found["storage_mwh"] = Estimate(0.0, "its answers link no periods")
+    return found
+
+
+def _joined(days: list[Indices]) -> Indices:
+    return np.concatenate(days) if days else np.empty(0, dtype=np.intp)
+
+
+def _longest_charge(energies: Floats) -> float:
+    """The greatest sum of consecutive periods, in a day that follows itself."""
+    level = np.cumsum(np.concatenate([[0.0], energies, energies]))
+    rise = float((level - np.minimum.accumulate(level)).max())
+    return min(rise, float(np.maximum(energies, 0.0).sum()))
