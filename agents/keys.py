@@ -6,9 +6,10 @@ from pathlib import Path
 import tomlkit
 
 from ..cases.errors import InputError
-from ..cases.faults import suggestion
-from ..cases.folder import read_study
+from ..cases.faults import Faults, suggestion
+from ..cases.folder import read_study, study_file
 from ..cases.study import STUDY_FILE, Operator, Study
+from ..cases.toml_files import toml_text
 from ..protocol.files import write_atomically
 from ..protocol.keys import Contact, Credentials, is_key, new_secret_key, public_key_of, split_address
 from ..protocol.message import ProtocolError
@@ -28,12 +29,14 @@ def make_keys(study_folder: Path, operator: str, address: str, secret_key: Path 
             _keep_out_of_git(path)
             write_atomically(path, [new_secret_key().encode(), b"\n"], mode=0o600)
         public_key = public_key_of(_read_secret(path))
-        study_file = (study_folder / STUDY_FILE).resolve()
-        document = tomlkit.parse(study_file.read_bytes().decode("utf-8-sig"))
+        public, faults = study_file(study_folder).resolve(), Faults()
+        text = toml_text(public, faults)
+        faults.raise_any()
+        document = tomlkit.parse(text or "")
         entry = document["operators"][index]
         entry.update(address=address, public_key=public_key)
-        mode = stat.S_IMODE(study_file.stat().st_mode)
-        write_atomically(study_file, [tomlkit.dumps(document).encode()], mode)
+        mode = stat.S_IMODE(public.stat().st_mode)
+        write_atomically(public, [tomlkit.dumps(document).encode()], mode)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
     return public_key
@@ -49,14 +52,14 @@ def find_operator(study: Study, study_folder: Path, name: str) -> Operator:
 
 def read_credentials(study: Study, options: AgentOptions) -> Credentials:
     """The keys and addresses that `gridpact keys` made. An operator with no neighbours needs none."""
-    name, study_file = options.operator, options.study / STUDY_FILE
+    name, public = options.operator, options.study / STUDY_FILE
     if not study.neighbours(name):
         return Credentials(new_secret_key(), None, {})
-    contacts = {n: _contact(study.operator(n), study_file) for n in (name, *study.neighbours(name))}
+    contacts = {n: _contact(study.operator(n), public) for n in (name, *study.neighbours(name))}
     owners: dict[str, str] = {}
     for owner, contact in contacts.items():
         if owners.setdefault(contact.public_key, owner) != owner:
-            raise InputError(f"{study_file}: {owners[contact.public_key]} and {owner} share a public_key")
+            raise InputError(f"{public}: {owners[contact.public_key]} and {owner} share a public_key")
     if options.bind:
         _check_address(options.bind, "--bind", dialled=False)
     own = contacts.pop(name)
@@ -65,12 +68,12 @@ def read_credentials(study: Study, options: AgentOptions) -> Credentials:
     if (public_key := public_key_of(secret)) != own.public_key:
         owner = next((o.name for o in study.operators if o.public_key == public_key), "")
         whose = f"it is the key of {owner}" if owner else "it belongs to no operator there"
-        raise ProtocolError(f"wrong key: {path} does not match {name}'s public_key in {study_file}; {whose}")
+        raise ProtocolError(f"wrong key: {path} does not match {name}'s public_key in {public}; {whose}")
     return Credentials(secret, options.bind or own.address, contacts)
 
 
-def _contact(operator: Operator, study_file: Path) -> Contact:
-    place = f"{study_file}: operator {operator.name!r}"
+def _contact(operator: Operator, public: Path) -> Contact:
+    place = f"{public}: operator {operator.name!r}"
     if operator.address is None or operator.public_key is None:
         raise InputError(
             f"{place} needs an address and a public_key; its owner makes them with "

@@ -1,7 +1,5 @@
 """Writing a study's folder, so that reading it gives back the same numbers and names."""
 
-import csv
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import Any
 
 import tomlkit
 
+from .cells import guarded_csv
 from .errors import InputError
 from .faults import Faults
 from .fields import Record, keys_of
@@ -107,19 +106,14 @@ def _profiles(study: Study, grid: Grid) -> str:
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [_cell(value) for value in row] for row in (header, *rows)
-    )
-    return text.getvalue()
+    return guarded_csv(list(map(_cell, header)), (list(map(_cell, row)) for row in rows))
 
 
 def _cell(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
-        # A spreadsheet takes text after a space for text, not for a formula. The reader drops the space.
-        return " " * value.startswith(("=", "+", "-", "@")) + _readable(value)
+        return _readable(value)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, tuple):

@@ -103,5 +103,5 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 def test_no_name_starts_a_cell_as_a_formula(tmp_path):
     grid = replace(GRID, buses=(Bus(name="=1+1", kv=1),))
     write_study(tmp_path, ALONE, [grid])
-    assert (tmp_path / "a" / "buses.csv").read_text() == "name,kv\n =1+1,1\n"
+    assert (tmp_path / "a" / "buses.csv").read_text() == "'name,kv\n'=1+1,1\n"
     assert read_all(tmp_path)[1][0].buses == grid.buses
