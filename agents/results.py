@@ -23,7 +23,9 @@ LOG = "agent.log"
 TRANSCRIPT = "transcript.msgpack"
 CONVERGENCE = "convergence.csv"
 CHECKPOINT = "checkpoint.journal"
-_FILES = (RESULT, "ac.json", CONVERGENCE, TRANSCRIPT, LOG, CHECKPOINT)
+REPORT = "report.html"
+_FILES = (RESULT, CONVERGENCE, TRANSCRIPT, LOG, CHECKPOINT)
+_REPORT_SIGNATURE = b'<meta name="generator" content="gridpact '
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
@@ -97,6 +99,7 @@ def write_outcome(
     """Write into the operator's own result folder. `result.json` comes last, so it vouches for the tables."""
     result = summarise(study, operator, outcome, seconds, run=run, links=links)
     folder.mkdir(parents=True, exist_ok=True)
+    clear_reviews(folder)
     for stem, table in outcome.tables.items():
         write_table(folder / f"{stem}.csv", table)
     write_atomically(folder / RESULT, [result.model_dump_json(indent=2).encode(), b"\n"])
@@ -143,6 +146,20 @@ def own_files(folder: Path) -> list[Path]:
 def clear_results(folder: Path) -> None:
     for path in [*own_files(folder), *(draft_of(folder / name) for name in _FILES)]:
         path.unlink(missing_ok=True)
+    clear_reviews(folder)
+
+
+def clear_reviews(folder: Path) -> None:
+    """Remove what `verify`, `audit` and `report` made of a result that is being replaced."""
+    for name in ("ac.json", "audit.json", *([REPORT] if is_own_report(folder / REPORT) else [])):
+        (folder / name).unlink(missing_ok=True)
+
+
+def is_own_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _REPORT_SIGNATURE in file.read(500)
 
 
 def write_table(path: Path, table: Table) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..agents.results import RESULT, clear_results, own_files
+from ..agents.results import RESULT, clear_results, clear_reviews, own_files
 from ..cases.errors import InputError
 from ..cases.study import STUDY_FILE, Study
 from .result import read_result
@@ -27,6 +27,7 @@ def claimed(out: Path, folder: Path, study: Study, *, resume: bool, overwrite: b
             _require_unused(out, names)
         elif (out / RESULT).exists() and (earlier := read_result(out)).operators.keys() != set(names):
             raise InputError(f"{out}: cannot resume, as it holds a run of {earlier.study} by other operators")
+        clear_reviews(out)
         try:
             yield
         except InputError:

@@ -3,12 +3,10 @@
 import os
 from pathlib import Path
 
+from ...agents.results import REPORT, is_own_report
 from ...cases.errors import InputError
 from ...cases.extras import require
 from ...protocol.files import write_atomically
-
-REPORT = "report.html"
-_SIGNATURE = b'<meta name="generator" content="gridpact '
 
 
 def report(
@@ -30,7 +28,7 @@ def report(
 
     found = read_run(Path(out), None if isolated is None else Path(isolated), run)
     path = Path(out) / REPORT
-    if not overwrite and path.exists() and _SIGNATURE not in path.read_bytes()[:500]:
+    if not overwrite and path.exists() and not is_own_report(path):
         raise InputError(f"{path}: was not written by gridpact; pass --overwrite to replace it")
     write_atomically(path, [render(found).encode()])
     return path

@@ -56,6 +56,20 @@ def test_clearing_spares_what_gridpact_did_not_write(study, tmp_path):
     assert [path.name for path in folder.iterdir()] == ["mine.csv"]
 
 
+@pytest.mark.parametrize(("generator", "stays"), [("gridpact 0.1.0", False), ("an editor", True)])
+def test_clearing_removes_a_report_only_if_gridpact_wrote_it(tmp_path, generator, stays):
+    (tmp_path / "report.html").write_text(f'<!doctype html><meta name="generator" content="{generator}">')
+    clear_results(tmp_path)
+    assert (tmp_path / "report.html").exists() == stays
+
+
+def test_keys_go_into_a_study_file_that_was_saved_as_utf_16(study):
+    path = study / "study.toml"
+    path.write_text(path.read_text(), encoding="utf-16")
+    public_key = make_keys(study, "tso", "127.0.0.1:5000")
+    assert read_study(study).operator("tso").public_key == public_key
+
+
 def test_a_result_cannot_name_a_file_outside_its_folder(study, tmp_path):
     write_outcome(tmp_path, read_study(study), "tso", OUTCOME, 1.5, run="r")
     path = tmp_path / "result.json"
