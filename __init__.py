@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .launcher.clustering import apply_calendar as apply_calendar
     from .launcher.clustering import cluster as cluster
     from .launcher.commands import copy_study as copy_study
+    from .launcher.commands import couple as couple
+    from .launcher.commands import init as init
     from .launcher.commands import make_keys as make_keys
     from .launcher.commands import run_agent as run_agent
     from .launcher.commands import split as split
@@ -28,7 +30,11 @@ if TYPE_CHECKING:
     from .launcher.comparison import Comparison as Comparison
     from .launcher.comparison import PlanDifference as PlanDifference
     from .launcher.compose_file import compose as compose
+    from .launcher.powerflow.ac_check import AcCheck as AcCheck
+    from .launcher.powerflow.exporting import export as export
+    from .launcher.powerflow.verifying import verify as verify
     from .launcher.progress import Progress as Progress
+    from .launcher.report.writing import report as report
     from .launcher.result import OperatorPlan as OperatorPlan
     from .launcher.result import Result as Result
     from .launcher.result import gather as gather
@@ -45,11 +51,15 @@ _HOMES = {
     ".cases.errors": ("InputError",),
     ".launcher.checking": ("Check", "OperatorCheck", "check"),
     ".launcher.clustering": ("Clustering", "apply_calendar", "cluster"),
-    ".launcher.commands": ("copy_study", "make_keys", "run_agent", "split", "studies"),
+    ".launcher.commands": ("copy_study", "couple", "init", "make_keys", "run_agent", "split", "studies"),
     ".launcher.comparing": ("compare",),
     ".launcher.comparison": ("ComparedOperator", "ComparedRun", "Comparison", "PlanDifference"),
     ".launcher.compose_file": ("compose",),
+    ".launcher.powerflow.ac_check": ("AcCheck",),
+    ".launcher.powerflow.exporting": ("export",),
+    ".launcher.powerflow.verifying": ("verify",),
     ".launcher.progress": ("Progress",),
+    ".launcher.report.writing": ("report",),
     ".launcher.result": ("OperatorPlan", "Result", "gather", "read_result"),
     ".launcher.running": ("Interrupted", "run"),
 }
