@@ -132,7 +132,11 @@ class _Agent:
             self.note_if_alone(text)
         if checkpoint.records:
             self.note(f"resuming from the checkpoint at {checkpoint.seconds:.1f} s")
-        header = pack_header(self.study.name, self.name, self.study.coordination.method, digest(self.terms))
+        method, chosen = (
+            self.study.coordination.method,
+            self.study.coordination.model_dump(exclude_defaults=True),
+        )
+        header = pack_header(self.study.name, self.name, method, digest(self.terms), chosen)
         with contextlib.closing(Recorder(checkpoint, header)) as recorder:
             links = self._links(credentials, checkpoint.positions, recorder.journal.sync)
             planner = self.planner
