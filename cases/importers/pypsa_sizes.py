@@ -52,7 +52,8 @@ def read_size(component: Component, nominal: str) -> Size:
 
 def units(component: Component, size: Size) -> list[tuple[float, dict[str, Any]]]:
     """The rows of a generator or store: each one's MW, name and columns of investment."""
-    source, rows = component.source, []
+    source = component.source
+    rows: list[tuple[float, dict[str, Any]]] = []
     if size.existing or not size.room:
         count = size.modules(size.existing) if size.module and component.static.get("committable") else 1
         if count > 1:

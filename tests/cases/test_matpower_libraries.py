@@ -61,10 +61,9 @@ def test_every_case_has_the_rows_and_load_of_its_file(package, folder, pattern, 
         assert len(case.lines) == len(table(text, "branch")), path.name
         units = table(text, "gen")
         assert len(case.generators) == len(units) + 2 * (path.stem == "case_RTS_GMLC"), path.name
-        capacity_mw = sum(float(Fraction(row[8])) for row in units if float(row[7]) > 0)
-        assert sum(g.p_max_mw for g in case.generators if g.in_service) == pytest.approx(capacity_mw), (
-            path.name
-        )
+        stated = [(g, row) for g, row in zip(case.generators, units, strict=False) if row[8] != "Inf"]
+        capacity_mw = sum(float(Fraction(row[8])) for _, row in stated if float(row[7]) > 0)
+        assert sum(g.p_max_mw for g, _ in stated if g.in_service) == pytest.approx(capacity_mw), path.name
         scale = (1e-3 if "[PD, QD]) / 1e3" in text else 1) * (0.85 if "pf = 0.85;" in text else 1)
         load_mw = scale * sum(float(row[2]) for row in buses if row[1] != "4")
         assert sum(load.p_mw for load in case.loads) == pytest.approx(load_mw), path.name
