@@ -20,7 +20,7 @@ def claimed(out: Path, folder: Path, study: Study, *, resume: bool, overwrite: b
         out.resolve().is_relative_to((folder / n).resolve()) for n in names
     ):
         raise InputError(f"{out}: holds a study's input, which results would mix with; choose another --out")
-    with _locked(out):
+    with locked(out):
         if overwrite:
             _discard_run(out, names)
         elif not resume:
@@ -38,7 +38,7 @@ def claimed(out: Path, folder: Path, study: Study, *, resume: bool, overwrite: b
 
 
 @contextmanager
-def _locked(out: Path) -> Iterator[None]:
+def locked(out: Path) -> Iterator[None]:
     try:
         out.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(out, os.O_RDONLY)
