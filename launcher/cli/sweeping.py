@@ -1,5 +1,64 @@
 """The command that runs a grid of settings."""
 
-from typer import Typer
+import signal
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
 
 app = Typer()
+
+
+@app.command()
+def sweep(
+    file: Annotated[str, Argument(metavar="FILE", help="A sweep's TOML file, or a bundled sweep: privacy.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. Default: results/<FILE's name>-sweep.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(
+            metavar="ADDRESS", help="A Dask scheduler, which gets all the data. Default: a local cluster."
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        Option(metavar="N", help="Runs at a time on the local cluster. Default: cores / operators."),
+    ] = None,
+    keep: Annotated[bool, Option("--keep", help="Keep each run's study, results and transcripts.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Discard the finished runs in DIR.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check and list the runs, and start none.")] = False,
+) -> None:
+    """Run and audit a grid of settings. It is an experiment by someone who holds all the data."""
+    from ...agents.results import EXIT_CODES
+    from ..sweep import sweeping
+    from ..sweep.table import PENDING, TABLE
+    from ..sweep.view import show_rows
+    from ..view import say, warn
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    out = out or Path("results", f"{Path(file).stem}-sweep")
+    advice = f"The finished runs are in {out}, and the sweep goes on from there when it is started again."
+    try:
+        rows = sweeping.sweep(
+            file,
+            out,
+            scheduler=scheduler,
+            jobs=jobs,
+            keep=keep,
+            overwrite=overwrite,
+            dry_run=dry_run,
+            on_note=say,
+        )
+    except KeyboardInterrupt:
+        warn(f"The sweep was interrupted. {advice}")
+        raise Exit(EXIT_CODES["failed"]) from None
+    show_rows(rows)
+    if dry_run:
+        return
+    if any(row["status"] == PENDING for row in rows):
+        warn(advice)
+        raise Exit(EXIT_CODES["failed"])
+    if errors := sum(row["error"] is not None for row in rows):
+        warn(f"Rows with an error: {errors}. Start the sweep again to retry them.")
+    say(f"The table is {out / TABLE}, with the charts beside it.")
