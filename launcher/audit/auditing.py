@@ -5,24 +5,21 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import fmean
 
-from ...agents.coordination.methods import ATC_FORMS, METHODS
-from ...agents.results import RESULT, TRANSCRIPT
+from ...agents.coordination.methods import METHODS
+from ...agents.results import RESULT
 from ...cases.bundled import locate_study
 from ...cases.errors import InputError
 from ...cases.folder import read_study
 from ...cases.study import Study
-from ...protocol.codec import by_kind, identify
 from ...protocol.files import write_atomically
 from ...protocol.message import ProtocolError
-from ...protocol.transcript import read_header, read_transcript
 from ..powerflow.plan import Plan, at_hand, read_plan
+from ..transcript.source import Source
 from .adversary.guessers import guess
 from .adversary.hearing import Crossing
 from .schema import AUDIT, Audit, OperatorAudit, read_audit
 from .scoring import exposure_of, findings_of
 from .truth import truths_of
-
-_KINDS = by_kind(kind for method in (*METHODS.values(), *ATC_FORMS.values()) for kind in method.messages)
 
 
 def audit(
@@ -54,19 +51,20 @@ def audit(
             raise InputError(
                 f"{place / AUDIT}: was not written by gridpact; pass --overwrite to replace it"
             ) from None
-    audits = {name: _audit_file(plan) for name, plan in plans.items()}
+    audits = {name: _audit_file(folder, plan) for name, plan in plans.items()}
     method = plans[names[0]].result.method
     for name, own in audits.items():
         _write(results / name, public, method, {name: own})
     return _write(results, public, method, audits)
 
 
-def audit_operator(plan: Plan, crossings: Sequence[Crossing]) -> OperatorAudit:
+def audit_operator(study: Study, plan: Plan, crossings: Sequence[Crossing]) -> OperatorAudit:
     """The guessers get the study and the messages. Only the scoring gets the plan."""
-    guesses = guess(plan.study, plan.grid.name, crossings)
-    findings = findings_of(plan.study, truths_of(plan), guesses)
+    guesses = guess(study, plan.grid.name, crossings)
+    findings = findings_of(study, truths_of(plan), guesses)
     return OperatorAudit(
         run=plan.result.run,
+        links=plan.result.links,
         exposure=exposure_of(findings, "messages"),
         final_exchange_exposure=exposure_of(findings, "final_exchange"),
         messages_sent=sum(sent for sent, _, _ in crossings),
@@ -86,23 +84,16 @@ def _plan(folder: Path, study: Study, results: Path, name: str) -> Plan:
     return plan
 
 
-def _audit_file(plan: Plan) -> OperatorAudit:
-    path, result = plan.folder / TRANSCRIPT, plan.result
+def _audit_file(folder: Path, plan: Plan) -> OperatorAudit:
+    source = Source(plan.folder, plan.result.operator, partial=False)
+    if source.run != plan.result.run:
+        raise InputError(f"{source.path}: is not the transcript of the run in {plan.folder / RESULT}")
+    study = source.study(folder)  # with the options of the run, which every operator knew
+    crossings = [(each.direction == "sent", each.peer, each.message) for each in source.crossings()]
     try:
-        header = read_header(path)
-        crossings = [
-            (e.direction == "sent", e.peer, identify(e.message, _KINDS)) for e in read_transcript(path)
-        ]
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
-    if (header.get("operator"), header.get("run")) != (result.operator, result.run):
-        raise InputError(f"{path}: is not the transcript of the run in {plan.folder / RESULT}")
-    try:
-        return audit_operator(plan, crossings)
+        return audit_operator(study, plan, crossings)
     except ProtocolError as error:
-        raise plan.changed(str(error)) from None
+        raise InputError(f"{source.path}: {error}") from None
 
 
 def _write(place: Path, study: Study, method: str, audits: dict[str, OperatorAudit]) -> Audit:

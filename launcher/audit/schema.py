@@ -58,7 +58,8 @@ class Finding(_Record):
 
 class OperatorAudit(_Record):
     run: str
-    """As in the operator's `result.json`."""
+    links: dict[str, str]
+    """Both as in the operator's `result.json`. They tell which run was audited."""
     exposure: float
     """The share of the error of the guess without messages that the messages remove, from 0 to 1.
 

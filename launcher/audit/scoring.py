@@ -40,8 +40,7 @@ def error_of(study: Study, quantity: Quantity, estimate: Value, truth: Value) ->
         apart = np.abs(np.subtract.outer(guessed, true)) / np.maximum.outer(guessed, true)
         return float(apart.min(axis=0).mean() + apart.min(axis=1).mean()) / 2
     size = float(np.maximum(np.abs(guessed), np.abs(true)).sum())
-    # A solver's dust against a true 0 is no miss.
-    return min(float(np.abs(guessed - true).sum()) / size, 1.0) if size > 1e-6 else 0.0
+    return min(float(np.abs(guessed - true).sum()) / size, 1.0) if size else 0.0
 
 
 def total_error(findings: Mapping[Quantity, Finding], guesser: Guesser) -> float:

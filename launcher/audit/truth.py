@@ -53,7 +53,8 @@ def _of_plan(plan: Plan) -> Truths:
     of_building: tuple[Quantity, ...] = ("first_build_year", "built_mw", "investment_cost")
     if result.cost is None:
         return dict.fromkeys(("builds", *of_building, "total_cost"), "The run ended with no plan.")
-    truths: Truths = {"builds": float(bool(result.built)), "total_cost": result.cost}
+    cost = result.cost if abs(result.cost) > 1e-6 else "Its plan costs nothing."
+    truths: Truths = {"builds": float(bool(result.built)), "total_cost": cost}
     if not result.built:
         return truths | dict.fromkeys(of_building, "It builds nothing.")
     candidates = [row for row in grid.assets if isinstance(row, Buildable) and row.is_candidate]

@@ -12,11 +12,11 @@ from markupsafe import Markup
 
 from ... import __version__
 from ..view import printable
-from . import ac, answer, convergence, costs, interfaces, methods, networks
+from . import ac, answer, audit, convergence, costs, interfaces, methods, networks
 from .sources import POOLED, Run
 from .words import FILTERS
 
-SECTIONS = (answer, networks, interfaces, convergence, costs, ac, methods)
+SECTIONS = (answer, networks, interfaces, convergence, costs, ac, audit, methods)
 
 
 def render(run: Run) -> str:

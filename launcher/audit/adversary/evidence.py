@@ -108,6 +108,8 @@ class Evidence:
     """Prices that come from another's costs, or from a cap."""
     final_draws: Floats | None = None
     """The agreed exchange."""
+    final_prices: Floats | None = None
+    """Its prices, if it led to the end."""
     settled: Point | None = None
     """Its answer at the agreed exchange, unless it led."""
     has_choices: bool | None = None
@@ -117,6 +119,8 @@ class Evidence:
     """By block and decision, from each answer."""
     highest_price: float = np.inf
     """None of its costs per MWh is higher."""
+    study_price: float = np.inf
+    """The same for all operators."""
     reach_mw: float | None = None
     has_voltage: bool = False
 
@@ -125,19 +129,17 @@ class Evidence:
         """The median of the prices at which it was seen to trade."""
         seen = np.concatenate([[price for _, price in self.quotes], *(point.price for point in self.points)])
         telling = seen[
-            (seen > 1e-3 * min(self.highest_price, seen.max(initial=0))) & (seen <= self.highest_price)
+            (seen > 1e-3 * min(self.study_price, seen.max(initial=0))) & (seen <= self.study_price)
         ]
         return float(np.median(telling)) if len(telling) else 0.0
 
     @cached_property
     def scarcity_price(self) -> float:
-        """From here on it sheds load or fails to balance.
+        """From here on it may shed load.
 
         Its outline rounds its highest cost up to a power of two. One far above the usual is of lost load.
         """
-        if self.highest_price > 32 * self.typical_price:
-            return self.highest_price / 2
-        return self.highest_price * (1 + 1e-9)
+        return self.highest_price / 2 if self.highest_price > 32 * self.typical_price > 0 else np.inf
 
     @property
     def final_points(self) -> list[Point]:

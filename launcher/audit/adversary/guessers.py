@@ -27,7 +27,8 @@ def _from_messages(evidence: Evidence, weaker: Estimates) -> Estimates:
     if not evidence.points and not evidence.quotes and evidence.reach_mw is None:
         return {name: replace(estimate, fallback=True) for name, estimate in weaker.items()}
     load, seen, found = load_of(evidence, weaker)
-    found |= capacities(evidence, load, seen) | marginal_costs(evidence) | building(evidence, load, weaker)
+    supplies = capacities(evidence, load, seen) | marginal_costs(evidence)
+    found |= supplies | building(evidence, load, seen, supplies)
     draws = evidence.final_draws
     known = completed(evidence.public, found, weaker, None if draws is None else draws.sum(axis=0))
     return known | total_cost(evidence, seen, known)

@@ -63,6 +63,7 @@ class _Ear:
     def outlines(self, outlines: dict[str, planning.Outline]) -> None:
         """A first lead sends no outline, but the terms are its own combined with the others'."""
         found, terms = self._found, self._boundary.terms
+        found.study_price = terms.price_per_mwh
         if own := outlines.get(self._me):
             found.highest_price, found.reach_mw, found.has_voltage = (
                 own.price_per_mwh,
@@ -123,6 +124,7 @@ class _Ear:
             found.final_draws = found.settled = found.decisions = None
         elif self._lead == self._me or found.settled is None:
             found.final_draws, found.settled, found.decisions = self._leading.settled_draws(), None, None
+            found.final_prices = self._leading.settled_prices()
         return found
 
     def _answers(self, asked: Asking, reply: Answering) -> None:
@@ -198,9 +200,9 @@ class _Ear:
             free = Point(
                 draws, 0 * draws, np.zeros(draws.shape, bool), np.ones(boundary.periods, bool), None, False
             )
-            alone = replace(
-                free, draws=0 * draws, prices=self._powers.pick(quotes[sides, picks]), own=~free.own
-            )
+            prices = self._powers.pick(quotes[sides, picks])
+            able = (np.abs(prices) <= boundary.terms.price_per_mwh).all(axis=0)  # to do without exchange
+            alone = replace(free, draws=0 * draws, prices=prices, own=~free.own, balanced=able)
             self._found.points += [free, alone]
         elif go and (consensus := self._consensus):
             if go.step == "build" and not self._building:

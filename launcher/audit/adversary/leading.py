@@ -3,8 +3,8 @@
 import numpy as np
 
 from ....agents.boundary import Boundary
-from ....agents.program import Floats
-from ....protocol.planning import Answering, Asking, Question
+from ....agents.program import Floats, Indices
+from ....protocol.planning import Answering, Asking, BuildQuestions, Question
 from .evidence import Evidence, Point
 from .questions import MIDPOINTS, Powers, are_own, asked_prices
 
@@ -17,18 +17,25 @@ class Leading:
             name: Powers(boundary, name) for name in found.public.study.neighbours(found.public.name)
         }
         self._priced: set[str] = set()
-        self._settled = np.zeros(len(boundary))
+        self._settled, self._final_prices = np.zeros((2, len(boundary)))
 
     def settled_draws(self) -> Floats:
         return self._own.signs * self._settled[self._own.entries]
+
+    def settled_prices(self) -> Floats:
+        return self._final_prices[self._own.entries]
 
     def asks(self, asked: Asking) -> None:
         powers = self._neighbours.get(asked.operator)
         if powers is None or asked.shortfall_price is None or asked.task in ("offer", "compare", "bound"):
             return
         shared = np.isin(powers.entries, self._own.entries)
+        if asked.phase in ("probe", "try plan") and not isinstance(asked, BuildQuestions):
+            self._found.has_choices = self._found.has_choices is not False  # it is weighing its own plans
+        if asked.task == "settle":
+            self._final_prices[powers.entries] = powers.pick(asked.questions[-1].prices) * powers.signs
         if asked.questions[0].ladder is not None:
-            self._ladder(asked.questions[0], asked.sizes, powers)
+            self._ladder(asked.questions[0], asked.sizes, powers, is_curve=asked.phase == "ladder")
         priced = next((q for q in asked.questions if powers.pick(q.prices).any()), None)
         # A cascade's multipliers wander, but the first are the lead's own opening quotes.
         wandering = len(asked.questions) == 1 and asked.operator in self._priced
@@ -46,11 +53,11 @@ class Leading:
                 own = are_own(question, asked.sizes, answer.responses, answer.prices)
                 self._found.echoes.update(np.abs(powers.pick(answer.prices)[powers.pick(own)]).tolist())
 
-    def _quote(self, periods: np.ndarray, prices: Floats) -> None:
+    def _quote(self, periods: Indices, prices: Floats) -> None:
         self._found.quotes += zip(periods.tolist(), prices.tolist(), strict=True)
 
-    def _ladder(self, question: Question, sizes: Floats, powers: Powers) -> None:
-        """A ladder is the lead's supply curve about the present deal."""
+    def _ladder(self, question: Question, sizes: Floats, powers: Powers, is_curve: bool) -> None:
+        """A ladder is the lead's supply curve about the present deal, or else a flat tariff."""
         asked = asked_prices(question, sizes)
         shared, single = np.isin(powers.entries, self._own.entries), self._own.entries.shape[0] == 1
         for side, way in enumerate((1, -1)):
@@ -61,7 +68,7 @@ class Leading:
                     prices, powers.inward(asked[:, side, segment - 1 if segment else 1])
                 )
                 self._quote(np.nonzero(level)[1], prices[level])
-                if single:
+                if single and is_curve:
                     draws = -powers.inward(question.targets + way * middle * sizes)[shared][None]
                     within = np.abs(draws[0]) < min(
                         self._found.public.limits_mw[0], self._boundary.terms.reach_mw

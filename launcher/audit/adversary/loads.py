@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ....agents.program import Flags, Floats, Indices
+from ....agents.program import Flags, Floats
 from .evidence import Evidence, Point
 from .rules import Estimate, Estimates, number, profile
 
-_FREE = 0.1
+FREE = 0.1
 """Below this share of the usual price, only what costs nothing to run still runs."""
+_LOSSES = 0.25
+"""The most of its charge that storage loses in a round trip."""
 _NOISE = 1e-3
 """As a share of the peak load."""
 
@@ -21,20 +23,24 @@ def load_of(evidence: Evidence, weaker: Estimates) -> tuple[Floats, Flags, Estim
     shed = _shed(evidence)
     load, seen = np.fmax(load, shed), seen | (shed > 0)
     guess, basis = np.array(weaker["load_profile_mw"].value), "its draw when power is free"
-    peak_mw = float(load[seen].max(initial=0.0))
+    peak_mw, scale = float(load[seen].max(initial=0.0)), 1.0
     if evidence.reach_mw:
         # The reach is a power of two, and counts reactive power too where that is modelled.
         middle = evidence.reach_mw / (2.0 if evidence.has_voltage else 2**0.5)
-        if peak_mw < middle / 4 or not seen.all():
-            guess = guess * middle / number(weaker["peak_load_mw"])
+        scale = middle / number(weaker["peak_load_mw"])
         if peak_mw < middle / 4:  # its lines let too little in to show the load
             seen, basis = np.zeros_like(seen), "the reach in its outline"
     elif not seen.any():
         if not (load > guess).any():
             return guess, seen, {}
         basis = "at least the most that it drew"
-    load = np.where(seen, np.maximum(load, 0.0), np.fmax(load, guess))
-    return load, seen, profile(load, basis)
+    load = np.where(seen, np.maximum(load, 0.0), np.fmax(load, scale * guess))
+    found = profile(load, basis)
+    if not seen.any():
+        found["peak_load_mw"] = Estimate(
+            max(float(load.max()), scale * number(weaker["peak_load_mw"])), basis
+        )
+    return load, seen, found
 
 
 def usable(evidence: Evidence, point: Point) -> Flags:
@@ -44,7 +50,7 @@ def usable(evidence: Evidence, point: Point) -> Flags:
 
 def _unsupplied(evidence: Evidence, points: list[Point]) -> tuple[Floats, Flags]:
     """The most that it draws is its load, once storage is ruled out and power is cheap enough."""
-    public, free = evidence.public, _FREE * evidence.typical_price
+    public, free = evidence.public, FREE * evidence.typical_price
     load, seen = np.full(len(public.weights), np.nan), np.zeros(len(public.weights), dtype=bool)
     if not points:
         return load, seen
@@ -54,61 +60,68 @@ def _unsupplied(evidence: Evidence, points: list[Point]) -> tuple[Floats, Flags]
     paying = np.abs(draws[sound & (prices > 0)]).max(initial=0.0)
     sound &= (prices > 0) | (draws <= 1.5 * paying) | (paying == 0)
     unlimited = np.array([(p.draws < public.limits_mw[:, None] * (1 - 1e-6)).all(axis=0) for p in points])
+    balanced = np.array([p.balanced for p in points])
     for day in public.days:
-        here, price = sound[:, day], prices[:, day]
-        taken = here & (
-            alone[:, day]
-            | (len(day) == 1)
-            | _idle(draws[:, day], price, here, public.hours[day], free)[:, None]
-        )
-        stores = not alone[:, day].any() and any(p.whole and p.blocks is not None for p in points)
-        if not taken.any(axis=0).all() or (
-            not stores and not alone[:, day].any() and not (price[taken] <= free).any()
-        ):
-            taken = here
-        load[day] = np.fmax.reduce(np.where(taken, draws[:, day], np.nan))
-        cheap = np.array([p.balanced[day] for p in points]) & (price <= free)
-        topmost = taken & (draws[:, day] >= load[day])
-        seen[day] = (topmost & unlimited[:, day]).any(axis=0) & (cheap.any(axis=0) | public.is_dso)
+        here, price, hours = sound[:, day], prices[:, day], public.hours[day]
+        taken = here & (alone[:, day] | (len(day) == 1))
+        if not taken.any(axis=0).all():
+            taken = here & _idle(draws[:, day], price, here.all(axis=1), hours)[:, None]
+        elif not (taken & (price <= free)).any(axis=0).all():
+            taken = here  # it has no storage, so any answer will do
+        load[day] = np.fmax.reduce(np.where(taken if taken.any() else here, draws[:, day], np.nan))
+        cheap = (balanced[:, day] & (price <= free)).any(axis=0)
+        topmost = here & (draws[:, day] == load[day])
+        seen[day] = (topmost & unlimited[:, day]).any(axis=0) & (cheap | public.is_dso)
     return load, seen
 
 
-def _idle(draws: Floats, prices: Floats, sound: Flags, hours: Floats, free: float) -> Flags:
-    """Flags the answer of a day in which least was generated and storage had least reason to move."""
-    idle, energy = np.zeros(len(draws), dtype=bool), np.where(sound.all(axis=1), draws @ hours, -np.inf)
-    paid = np.isfinite(energy) & (prices.min(axis=1) > 0)
-    if not (pool := paid if paid.any() else np.isfinite(energy)).any():
+def _idle(draws: Floats, prices: Floats, sound: Flags, hours: Floats) -> Flags:
+    """Flags the answer of a day in which least was generated, and storage moved least."""
+    idle, energy = np.zeros(len(draws), dtype=bool), np.where(sound, draws @ hours, -np.inf)
+    if not sound.any():
         return idle
-    most = energy[pool].max()
-    near = np.flatnonzero(pool & (energy >= most - 0.05 * abs(most)))
-    # No spread of under a tenth pays for the losses of a round trip.
-    spread = np.maximum(
-        np.ptp(prices[near], axis=1) / np.maximum(np.abs(prices[near]).max(axis=1), 1e-12), 0.1
+    # At no price, storage may move for no reason. Such answers count only if they curtail something.
+    paying = np.where(prices.min(axis=1) > 0, energy, -np.inf)
+    pool = paying if paying.max() >= energy.max() - 0.05 * abs(energy.max()) else energy
+    moved = (draws[pool.argmax()] - draws) * hours
+    # Storage moves energy and loses a little, so of the answers that differ only so, the lowest has least.
+    alike = np.flatnonzero(
+        sound & (np.abs(moved.sum(axis=1)) <= _LOSSES * np.maximum(moved, 0.0).sum(axis=1) + 1e-9)
     )
-    idle[near[np.lexsort((-energy[near], spread))[0]]] = True
+    spread = np.ptp(prices[alike], axis=1) / np.maximum(np.abs(prices[alike]).max(axis=1), 1e-12)
+    repeats = [np.isclose(draws[alike], each, atol=1e-6).all(axis=1).sum() for each in draws[alike]]
+    idle[alike[np.lexsort((spread.round(1), -np.array(repeats), energy[alike].round(6)))[0]]] = True
     return idle
 
 
 def _corrected(evidence: Evidence, load: Floats, closing: list[Point]) -> Floats:
-    """A closing has true quantities. Its draws differ from earlier ones at the same price by the mask."""
-    earlier = [point for point in evidence.final_points if not point.closing]
+    """A closing has true draws, and earlier answers bracket what the operator supplies at each price."""
     true, seen = _unsupplied(evidence, closing)
-    shifts: list[list[float]] = [[] for _ in load]
-    for point in closing:
-        for other in earlier:
-            alike = np.isclose(point.price, other.price, rtol=1e-3) & ~(point.own | other.own).any(axis=0)
-            alike &= usable(evidence, point) & other.balanced & (point.alone | alike.all())
-            for t in np.flatnonzero(alike):
-                shifts[t].append(point.draw[t] - other.draw[t])
-    shifted = load + np.array([np.median(each) if each else 0.0 for each in shifts])
-    cheap = np.array([point.price <= _FREE * evidence.typical_price for point in closing]).any(axis=0)
-    return np.where(seen & cheap, true, np.fmax(shifted, true))
+    seen &= np.array([point.price <= FREE * evidence.typical_price for point in closing]).any(axis=0)
+    least, most = np.full(len(load), -np.inf), np.full(len(load), np.inf)
+    if earlier := [point for point in evidence.final_points if not point.closing]:
+        prices = np.array([p.price for p in earlier])
+        supplies = np.array([np.where(usable(evidence, p), load - p.draw, np.nan) for p in earlier])
+        for point in closing:
+            sound, slack = usable(evidence, point), 1e-6 * np.abs(point.price)
+            cheaper, dearer = prices < point.price - slack, prices > point.price + slack
+            for day in evidence.public.days:
+                if not point.alone[day].all():  # storage answers to the whole day's prices
+                    same = ~(cheaper | dearer)[:, day].any(axis=1) & ~point.own[:, day].any()
+                    cheaper[:, day] = dearer[:, day] = same[:, None]
+            below = np.fmax.reduce(np.where(cheaper & sound, supplies, np.nan))
+            above = np.fmin.reduce(np.where(dearer & sound, supplies, np.nan))
+            least, most = np.fmax(least, point.draw + below), np.fmin(most, point.draw + above)
+    # The masked load is the best guess within the bracket.
+    return np.where(
+        seen, true, np.fmax(np.clip(load, np.minimum(least, most), np.maximum(least, most)), true)
+    )
 
 
 def _shed(evidence: Evidence) -> Floats:
     """Past the value of lost load it sheds all, so the step in its draw is its load, even behind solar."""
     shed = np.zeros(len(evidence.public.weights))
-    if evidence.scarcity_price >= evidence.highest_price or any(point.closing for point in evidence.points):
+    if np.isinf(evidence.scarcity_price) or any(point.closing for point in evidence.points):
         return shed
     for plan in {point.plan for point in evidence.points if point.whole and point.blocks is not None}:
         points = [point for point in evidence.points if point.plan == plan]
@@ -137,7 +150,9 @@ def capacities(evidence: Evidence, load: Floats, seen: Flags) -> Estimates:
         for each in whole_days:
             stored = max(stored, _longest_charge(each * public.hours[day]))
             made = max(made, float(-each @ public.hours[day] / public.hours[day].sum()))
-    in_linked = np.isin(np.arange(len(load)), _joined(linked))
+    in_linked = np.zeros(len(load), dtype=bool)
+    for day in linked:
+        in_linked[day] = True
     made = max(made, float(np.nan_to_num(-extra - flexible * in_linked).max()))
     found = {}
     if made > least:
@@ -148,10 +163,6 @@ def capacities(evidence: Evidence, load: Floats, seen: Flags) -> Estimates:
     elif not linked and any(len(day) > 1 for day in public.days):
         found["flexibility_mw"] = found["storage_mwh"] = Estimate(0.0, "its answers link no periods")
     return found
-
-
-def _joined(days: list[Indices]) -> Indices:
-    return np.concatenate(days) if days else np.empty(0, dtype=np.intp)
 
 
 def _longest_charge(energies: Floats) -> float:

@@ -6,67 +6,95 @@ import numpy as np
 
 from ....agents.program import Flags, Floats
 from .evidence import Evidence, Point
-from .loads import usable
+from .loads import FREE, usable
 from .rules import LIKELY, Estimate, Estimates, expected_investment, number
 
 _NOISE = 0.01
-"""As a share of the peak load."""
+"""A smaller share of the peak load, or of the cost, shows nothing."""
 
 
-def building(evidence: Evidence, load: Floats, weaker: Estimates) -> Estimates:
+def building(evidence: Evidence, load: Floats, seen: Flags, supplies: Estimates) -> Estimates:
+    """`supplies` are the capacities and marginal costs that it was seen to have."""
     if evidence.has_choices is False:
         return {"builds": Estimate(0.0, "its answers show that it has no choices")}
-    found = _compared(evidence, load) if evidence.settled else {}
+    found = (
+        _from_prices(evidence)
+        | _from_draws(evidence, load)
+        | _from_costs(evidence, load if seen.all() else None, supplies)
+    )
     if evidence.decisions is not None and len(evidence.decisions):
-        return found | _disclosed(evidence, evidence.decisions)
-    if (spent := _premium(evidence)) is not None:
-        found["builds"] = Estimate(1.0, "its plan costs more than another when power is free")
-        found["investment_cost"] = Estimate(
-            spent, "what its plan costs above the cheapest when power is free"
-        )
-    if evidence.has_choices and "builds" not in found and number(weaker["builds"]) < LIKELY:
-        found["builds"] = Estimate(LIKELY, "its answers show that it has choices")
+        found |= _disclosed(evidence, evidence.decisions)
+    if evidence.has_choices and "builds" not in found:
+        found["builds"] = Estimate(LIKELY, "it has plans to choose from")
+    seen_mw = sum(number(supplies[name]) for name in ("generation_mw", "flexibility_mw") if name in supplies)
+    if seen_mw and evidence.has_choices:
+        # No answer is known to come from a plan that builds nothing, so old and new cannot be told apart.
+        found["built_mw"] = Estimate(seen_mw, "all the supply that its final plan shows, taken as new")
     return found
 
 
-def _compared(evidence: Evidence, load: Floats) -> Estimates:
+def _in_stage(evidence: Evidence, periods: Flags, odds: float, basis: str) -> Estimates:
+    if not periods.any():
+        return {}
+    year = evidence.public.horizon.years[evidence.public.stages[periods].min()]
+    return {"builds": Estimate(odds, basis), "first_build_year": Estimate(float(year), basis)}
+
+
+def _from_prices(evidence: Evidence) -> Estimates:
+    """Loads grow, so a lead's prices fall from stage to stage only if it builds."""
+    if evidence.final_prices is None or not evidence.has_choices:
+        return {}
+    final, stages = evidence.final_prices.max(axis=0), len(evidence.public.horizon.years)
+    before = np.roll(final, len(final) // stages) * (evidence.public.stages > 0)
+    return _in_stage(evidence, final < 0.9 * before, LIKELY, "its prices fall from one stage to the next")
+
+
+def _from_draws(evidence: Evidence, load: Floats) -> Estimates:
     """One grid never draws less at a lower price. Where the final plan does, it has more to supply."""
     public, settled = evidence.public, evidence.settled
-    assert settled
-    final = [point for point in evidence.final_points if not point.closing] or [settled]
-    others = [
-        point for point in evidence.points if point.plan not in (settled.plan, None) and not point.closing
-    ]
-    added, linked = np.zeros(len(load)), np.zeros(len(load), dtype=bool)
-    if others:
-        draws, prices = np.array([p.draw for p in others]), np.array([p.price for p in others])
-        sound = np.array([usable(evidence, p) for p in others])
-        for point in final:
-            dearer = sound & usable(evidence, point) & (prices > point.price + 1e-6 * np.abs(prices))
-            for day in public.days:
-                more = draws[:, day] - point.draw[day]
-                if point.alone[day].all():
-                    apart = np.array([p.alone[day] for p in others])
-                    added[day] = np.maximum(
-                        added[day], np.where(dearer[:, day] & apart, more, 0.0).max(axis=0)
-                    )
-                if (whole_day := dearer[:, day].all(axis=1)).any():  # storage adds no energy to a day
-                    energy = more[whole_day] @ public.hours[day] / public.hours[day].sum()
-                    added[day] = np.maximum(added[day], energy.max())
-        linked = ~settled.alone & np.array([p.whole & p.alone for p in others]).any(axis=0)
-    first_stage = public.stages == 0
-    if settled.alone[first_stage].all():
-        linked |= ~settled.alone
-    changed: Flags = linked | (added > _NOISE * load.max())
-    if not changed.any():
+    if settled is None:
         return {}
-    basis = "its final plan supplies more, or links more periods, than another"
-    year = public.horizon.years[public.stages[changed].min()]
-    found = {"builds": Estimate(1.0, basis), "first_build_year": Estimate(float(year), basis)}
-    charging = max(float(np.where(linked & usable(evidence, p), p.draw - load, 0.0).max()) for p in final)
-    if (mw := max(float(added.max()), charging)) > _NOISE * load.max():
-        found["built_mw"] = Estimate(mw, "how much further its final plan moves than another")
-    return found
+    closing = all(point.closing for point in evidence.final_points)  # masked loads compare only with masked
+    points = [point for point in evidence.points if point.closing == closing]
+    if not (others := [point for point in points if point.plan not in (settled.plan, None)]):
+        return {}
+    draws, prices = np.array([p.draw for p in others]), np.array([p.prices.min(axis=0) for p in others])
+    sound, apart = np.array([usable(evidence, p) for p in others]), np.array([p.alone for p in others])
+    added = np.zeros(len(load), dtype=bool)
+    for point in (point for point in points if point.plan == settled.plan):
+        dearer = sound & usable(evidence, point) & (prices > point.price + 1e-6 * np.abs(prices))
+        more = draws - point.draw - _NOISE * load.max()
+        added |= (dearer & apart & point.alone & (more > 0)).any(axis=0)
+        for day in public.days:  # storage adds no energy to a day
+            added[day] |= (dearer[:, day].all(axis=1) & (more[:, day] @ public.hours[day] > 0)).any()
+    return _in_stage(evidence, added, 1.0, "its final plan supplies more than another at a lower price")
+
+
+def _from_costs(evidence: Evidence, load: Floats | None, supplies: Estimates) -> Estimates:
+    """With free power a plan costs little but its investment."""
+    settled = evidence.settled
+    if settled is None or not (points := _comparable(evidence)):
+        return {}
+    own, cheapest = [point for point in points if point.plan == settled.plan], min(points, key=_total)
+    dust = 1e-6 * evidence.typical_price * float(np.abs(settled.draw) @ evidence.public.weights)
+    premium = min(_at_least(evidence, own, cheapest.draws), *map(_total, own)) - _total(cheapest)
+    basis = "what its plan costs above the cheapest when power is free"
+    excess, running = _total(settled) - _total(cheapest), np.inf
+    if _saw_free(evidence, own):
+        running = _running_cost(evidence)
+    elif load is not None:
+        costs = supplies.get("marginal_costs_per_mwh")
+        running = _most_running_cost(evidence, settled, load, np.array(costs.value if costs else ()))
+    total = max(excess, _relaxed_cost(evidence))
+    if total - running > premium + _NOISE * total:
+        premium, basis = total - running, "the part of its cost that running its units does not explain"
+    if excess - (running if _saw_free(evidence, own) else 0.0) <= dust and not all(p.whole for p in points):
+        return {"builds": Estimate(0.0, "its plan costs no more than building nothing")}
+    return (
+        {"builds": Estimate(1.0, basis), "investment_cost": Estimate(premium, basis)}
+        if premium > dust
+        else {}
+    )
 
 
 def _disclosed(evidence: Evidence, decisions: Floats) -> Estimates:
@@ -104,31 +132,58 @@ def _total(point: Point) -> float:
     return float(point.costs.sum())
 
 
-def _premium(evidence: Evidence) -> float | None:
-    """With free power a plan costs little but its investment. Tangents bound the cost there from below."""
-    settled, weights = evidence.settled, evidence.public.weights
-    points = _comparable(evidence)
-    own = [point for point in points if settled and point.plan == settled.plan]
-    if len(own) == len(points) or not own:
-        return None
-    cheapest = min(points, key=_total)
-    least = max(_total(p) - float(((cheapest.draws - p.draws) * p.prices).sum(axis=0) @ weights) for p in own)
-    turnover = evidence.typical_price * float(np.abs(cheapest.draw) @ weights)
-    premium = min(least, *map(_total, own)) - _total(cheapest)
-    return premium if premium > 1e-6 * turnover else None
+def _at_least(evidence: Evidence, points: list[Point], draws: Floats) -> float:
+    """A convex cost lies above its tangents."""
+    weights = evidence.public.weights
+    return max(_total(p) - float(((draws - p.draws) * p.prices).sum(axis=0) @ weights) for p in points)
+
+
+def _saw_free(evidence: Evidence, points: list[Point]) -> bool:
+    return any((point.price <= FREE * evidence.typical_price).all() for point in points)
+
+
+def _running_cost(evidence: Evidence) -> float:
+    """What the agreed exchange costs above the cheapest answer under the same plan, block by block."""
+    settled = evidence.settled
+    assert settled and settled.costs is not None
+    if settled.closing:  # its costs start afresh, but the plan's earlier curve passes close by
+        for curve in {point.curve for point in evidence.final_points if not point.closing}:
+            earlier = [
+                p
+                for p in evidence.final_points
+                if p.curve == curve and p.costs is not None and p.balanced.all()
+            ]
+            if earlier and _saw_free(evidence, earlier):
+                nearest = min(earlier, key=lambda p: float(np.abs(p.price - settled.price).sum()))
+                return _total(nearest) - min(map(_total, earlier))
+    own = [p.costs for p in _comparable(evidence) if p.curve == settled.curve and p.costs is not None]
+    return float((settled.costs - np.min(own or [settled.costs], axis=0)).sum())
+
+
+def _most_running_cost(evidence: Evidence, settled: Point, load: Floats, costs: Floats) -> float:
+    """All that it supplies, at the dearest of its known costs that the price covers, or else at the price."""
+    dearest = [max(costs[costs <= price * (1 + 1e-4)], default=price) for price in np.abs(settled.price)]
+    return float(np.maximum(load - settled.draw, 0.0) * dearest @ evidence.public.weights)
+
+
+def _relaxed_cost(evidence: Evidence) -> float:
+    """No whole plan serves the agreed exchange for less than the relaxed one, whose curve starts near 0."""
+    relaxed = [p for p in evidence.points if not p.whole and p.costs is not None and p.balanced.all()]
+    if not relaxed or evidence.settled is None or evidence.settled.closing:
+        return 0.0
+    points = [point for point in relaxed if point.frame == relaxed[0].frame]
+    return max(_at_least(evidence, points, evidence.settled.draws) - min(map(_total, points)), 0.0)
 
 
 def total_cost(evidence: Evidence, seen: Flags, known: Estimates) -> Estimates:
     """No cost is below 0, so the final plan costs at least its excess over the cheapest answer."""
-    if not (points := _comparable(evidence)):
+    if evidence.settled is None or not (points := _comparable(evidence)):
         return {}
-    settled = evidence.settled
-    assert settled and settled.costs is not None
-    own = [point.costs for point in points if point.curve == settled.curve and point.costs is not None]
-    running = float((settled.costs - np.min(own or [settled.costs], axis=0)).sum())
-    excess = _total(settled) - min(map(_total, points))
-    total = max(running + expected_investment(known), excess)
-    reached = any((point.price <= 0.1 * evidence.typical_price).all() for point in points)
-    if not (reached and seen.all()) and total <= number(known["total_cost"]):
+    excess = _total(evidence.settled) - min(map(_total, points))
+    total = max(_running_cost(evidence) + expected_investment(known), excess, _relaxed_cost(evidence))
+    # Unless it was seen with nothing running, that is only a floor.
+    if not (_saw_free(evidence, [*points, *evidence.final_points]) and seen.all()) and total <= number(
+        known["total_cost"]
+    ):
         return {}
     return {"total_cost": Estimate(total, "its cost above that of its cheapest answer, with its investment")}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -28,22 +28,15 @@ def marginal_costs(evidence: Evidence) -> Estimates:
         return [
             (t, price)
             for t, price in sightings
-            if floor < price < evidence.scarcity_price
+            if floor < price < min(evidence.scarcity_price, evidence.highest_price * (1 + 1e-9))
             and (echoed or echoes[np.searchsorted(echoes, price * (1 - 1e-7))] > price * (1 + 1e-7))
         ]
 
-    stated = telling([each for point in evidence.points for each in _own_prices(evidence, point)])
-    stated += telling(evidence.quotes)
-    jumps = list(_jumps(evidence))
-    unexplained = (
-        [
-            (t, cost)
-            for t, low, cost, high in jumps
-            if not any(low <= p <= high for p in {p for _, p in stated})
-        ]
-        if len(jumps) < 5000
-        else []
-    )
+    stated = telling([*_own_prices(evidence), *evidence.quotes])
+    known = np.sort([price for _, price in stated] + [np.inf])
+    unexplained = [
+        (t, cost) for t, low, cost, high in _jumps(evidence) if known[np.searchsorted(known, low)] > high
+    ]
     sources = (
         (stated + telling(unexplained), "the prices that recur in its answers and quotes"),
         (telling(evidence.quotes, echoed=True), "the prices that it set"),
@@ -54,22 +47,26 @@ def marginal_costs(evidence: Evidence) -> Estimates:
     return {}
 
 
-def _own_prices(evidence: Evidence, point: Point) -> Iterator[Sighting]:
-    if (
-        not point.whole
-        and evidence.settled is not None
-        and point.blocks is not None
-        and evidence.public.is_dso
-    ):
-        return  # a candidate that is built in part adds its investment to the price
-    for day in evidence.public.days:
-        own, prices = point.own[:, day] & point.balanced[day], point.prices[:, day]
-        asked = prices[~point.own[:, day] & (prices > 0)]
-        for interface, t in zip(*np.nonzero(own), strict=True):
-            price = float(prices[interface, t])
-            carried = (asked * _ROUND_TRIP <= price) & (price * _ROUND_TRIP <= asked)
-            if point.alone[day[t]] or point.blocks is None or not carried.any():
-                yield int(day[t]), price
+def _own_prices(evidence: Evidence) -> Iterator[Sighting]:
+    """Linked periods pass prices between them, so there a price must show in two different answers."""
+    linked: dict[float, dict[tuple[int, bytes], list[Sighting]]] = defaultdict(lambda: defaultdict(list))
+    # A candidate that is built in part adds its investment to the price.
+    whole = [point for point in evidence.points if point.whole or not evidence.public.is_dso]
+    for point in whole or evidence.points:
+        for day in evidence.public.days:
+            own, prices = point.own[:, day] & point.balanced[day], point.prices[:, day]
+            asked = prices[~point.own[:, day] & (prices > 0)]
+            for interface, number in zip(*np.nonzero(own), strict=True):
+                t, price = int(day[number]), float(prices[interface, number])
+                if point.alone[t] or point.blocks is None or len(day) == 1:
+                    yield t, price
+                elif not ((asked * _ROUND_TRIP <= price) & (price * _ROUND_TRIP <= asked)).any():
+                    linked[float(f"{price:.5g}")][day[0], point.draw[day].round(4).tobytes()].append(
+                        (t, price)
+                    )
+    for answers in linked.values():
+        if len(answers) > 1:
+            yield from chain.from_iterable(answers.values())
 
 
 def _jumps(evidence: Evidence) -> Iterator[tuple[int, float, float, float]]:

@@ -7,9 +7,9 @@ import numpy as np
 from ....agents.program import Floats
 from .evidence import Public
 
-LOAD_FACTOR = 0.7
-_USE_OF_LIMIT = 0.5
-"""A substation is commonly sized to carry its peak with half of its transformers out."""
+_LOAD_FACTOR = 0.7
+_PEAK_PER_LIMIT = {True: 0.5, False: 10.0}
+"""A substation carries its peak with one of two transformers out, and a TSO's interfaces a tenth of it."""
 _PEAK_MW = {True: 10.0, False: 1000.0}
 _GENERATION_PER_PEAK = {True: 0.3, False: 1.2}
 _COST_PER_MWH = {True: 80.0, False: 40.0}
@@ -43,11 +43,10 @@ def without_messages(public: Public) -> Estimates:
     limits = public.limits_mw[np.isfinite(public.limits_mw)]
     peak_mw, basis = _PEAK_MW[public.is_dso], "a usual size for its role"
     if len(limits):
-        # A TSO's own load is taken to match all that it could deliver to others.
-        peak_mw = float(limits.mean()) * len(public.limits_mw) * (_USE_OF_LIMIT if public.is_dso else 1.0)
+        peak_mw = float(limits.mean()) * len(public.limits_mw) * _PEAK_PER_LIMIT[public.is_dso]
         basis = "the limits of its interfaces"
     periods = len(public.weights)
-    found = profile(np.full(periods, peak_mw * (LOAD_FACTOR if periods > 1 else 1.0)), basis)
+    found = profile(np.full(periods, peak_mw * (_LOAD_FACTOR if periods > 1 else 1.0)), basis)
     tariffs = [i.tariff_per_mwh for i in public.study.interfaces_of(public.name) if i.tariff_per_mwh]
     cost = float(np.median(tariffs)) if tariffs else _COST_PER_MWH[public.is_dso]
     years = public.horizon.years
@@ -111,7 +110,7 @@ def completed(public: Public, found: Estimates, weaker: Estimates, draw: Floats 
     fill(
         "investment_cost",
         _INVESTMENT_PER_MWH * hours * number(known["built_mw"]),
-        "a usual cost of each MW built",
+        "a usual cost for the supply built",
     )
     running = float(np.median(known["marginal_costs_per_mwh"].value) * (made @ public.weights))
     fill("total_cost", running + expected_investment(known), "its estimated output, costs and investment")
