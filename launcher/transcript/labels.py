@@ -36,7 +36,6 @@ _UNITS = {
     "break_even": "per MWh",
     "mw_per_rad": "MW per rad",
     "span_rad": "rad",
-    "steps": "share",
     "costs": "money",
     "build_slopes": "money",
 }

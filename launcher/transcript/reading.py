@@ -122,6 +122,7 @@ def _rows(crossing: Crossing, labeller: Labeller) -> Iterator[TranscriptRow]:
         pairs = zip(labeller.labels(c, field), field.values, strict=True)
         for position, (at, value) in enumerate(pairs if field.values else [(NO_LABEL, "empty")], 1):
             number = value if isinstance(value, int | float) and not isinstance(value, bool) else None
+            unscaled, unscaled_unit = at.unscaled(field.name, value) or (None, None)
             yield TranscriptRow(
                 *head,
                 field.part or None,
@@ -130,6 +131,7 @@ def _rows(crossing: Crossing, labeller: Labeller) -> Iterator[TranscriptRow]:
                 *(at.interface, at.quantity, at.outage, at.year, at.day, at.period, at.detail),
                 number,
                 None if number is None else at.unit(field.name),
-                *(at.unscaled(field.name, value) or (None, None)),
+                unscaled,
+                unscaled_unit,
                 as_text(value) if number is None else None,
             )
