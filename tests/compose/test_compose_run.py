@@ -133,6 +133,7 @@ def test_containers_are_walled_off_and_the_run_survives_a_partition_and_a_kill(p
     wait_for(lambda: (project.container(VALLEY) and project.container(TSO)) or up.poll(), "the containers")
     link = project.find("network", "network", "link-1-2")
     tso, valley = project.container(TSO), project.container(VALLEY)
+    output("docker", "update", "--cpus", "0.2", tso)  # or the run could end before a fault strikes
     wait_for(lambda: project.rounds("valley") >= 3 or up.poll(), "the first rounds")
     output("docker", "network", "disconnect", link, valley)
     cut = time.monotonic()
@@ -147,6 +148,7 @@ def test_containers_are_walled_off_and_the_run_survives_a_partition_and_a_kill(p
     wait_for(lambda: project.rounds("valley") > stalled_at, "the partition to heal")
     output("docker", "kill", tso)
     assert not (project.results / "tso" / "result.json").exists()
+    output("docker", "update", "--cpus", "1", tso)
     output("docker", "start", tso)
 
     project.finish(up)
