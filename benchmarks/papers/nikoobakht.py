@@ -7,7 +7,7 @@ from .lab import Finding, Lab, Run, with_keys
 
 TITLE = "Nikoobakht, Aghaei, Massrur and Hemmati (2020)"
 STUDY = "nikoobakht"
-STUDIES: dict[str, tuple[str, dict]] = {STUDY: ("atc", {"form": "nested", "round_limit": 24})}
+STUDIES: dict[str, tuple[str, dict]] = {STUDY: ("atc", {"form": "nested", "round_limit": 100})}
 """Each round of the nested form solves both MILPs, so it is cut short and its latest plans are cleared."""
 
 GAMMAS = (0, 25, 50)
