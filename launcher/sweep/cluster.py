@@ -15,7 +15,7 @@ from ...cases.errors import InputError
 from ...cases.extras import require
 from .parcels import Parcel
 from .records import RunRecord
-from .task import Order, RunLost, carry_out
+from .task import Order, RunLost, carry_out, dismiss_spares
 
 _POLL_SECONDS = 0.25
 _QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
@@ -33,6 +33,7 @@ def connected(scheduler: str | None, jobs: int | None, operators: int) -> Iterat
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(require("dask.config", "sweep", "A sweep").set(_QUIET))
+            stack.callback(dismiss_spares)
             # Each run has processes of its own, so the threads of one worker are enough to watch them.
             cluster = distributed.LocalCluster(
                 n_workers=1,

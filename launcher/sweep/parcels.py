@@ -62,7 +62,7 @@ class Source:
                 values = values | {"network": self._within(name, network)}
             parcel[f"{name}/{SETTINGS_FILE}"] = tomlkit.dumps(values).encode()
             parcel |= self._data(name, values["network"] if isinstance(network, str) else None)
-        self._check(parcel)
+        self._check(parcel, draft)
         return parcel
 
     def digests(self, parcel: Parcel) -> list[tuple[str, str]]:
@@ -84,10 +84,12 @@ class Source:
             paths.append(own / network)
         return {path.relative_to(self.folder).as_posix(): path.read_bytes() for path in paths}
 
-    def _check(self, parcel: Parcel) -> None:
-        files = {name: (name, parcel[f"{name}/{SETTINGS_FILE}"], parcel[STUDY_FILE]) for name in self.names}
+    def _check(self, parcel: Parcel, draft: Draft) -> None:
+        # No check of an operator's folder looks at [coordination], so one serves all methods.
+        frame = repr(draft.public | {"coordination": None})
+        files = {name: (name, parcel[f"{name}/{SETTINGS_FILE}"], frame) for name in self.names}
         unchecked = [name for name in self.names if files[name] not in self._sound]
-        if not unchecked:
+        if not unchecked and parcel[STUDY_FILE] in self._sound:
             return
         with tempfile.TemporaryDirectory(prefix="gridpact-") as scratch:
             unpack(parcel, Path(scratch))
@@ -95,6 +97,7 @@ class Source:
                 study = read_study(Path(scratch))
                 if [operator.name for operator in study.operators] != self.names:
                     raise InputError("a sweep cannot add, remove or rename an operator")
+                self._sound.add(parcel[STUDY_FILE])
                 for name in unchecked:
                     grid = read_grid(Path(scratch), study, name)
                     if self._try_solvers:

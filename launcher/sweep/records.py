@@ -78,7 +78,8 @@ def check_folder(out: Path, study: str, *, overwrite: bool) -> None:
         raise InputError(f"{out}: is not empty, and holds no sweep; choose another --out") from None
     if earlier.study != study and not overwrite:
         raise InputError(
-            f"{out}: holds a sweep of {earlier.study}; pass --overwrite to replace it, or choose another --out"
+            f"{out}: holds a sweep of {earlier.study}; "
+            "pass --overwrite to replace it, or choose another --out"
         )
 
 

@@ -1,24 +1,21 @@
-"""One run and its audit, in a process of its own.
+"""The process in which a worker's runs and audits take place, one after the other.
 
 Dask cannot stop a task's thread, and a killed worker cleans nothing up. This process takes the end of its
 standard input for either, ends its agents and deletes its copy of the study.
 """
 
-import gc
+import json
 import os
 import shutil
 import signal
-import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
-
-import msgpack
+from queue import SimpleQueue
 
 from ...cases.errors import InputError
 from ..running import run
 from ..settings import is_pooled
-from .parcels import pack_folder
 from .records import RunRecord
 
 STUDY, RESULTS = "study", "results"
@@ -47,26 +44,32 @@ def run_and_audit(scratch: Path, audited: Sequence[str]) -> RunRecord:
     return RunRecord(status=result.status, result=result, audit=scores)
 
 
-def _stop_with_worker() -> None:
-    while os.read(0, 4096):
-        pass
+def _listen(orders: SimpleQueue[tuple[Path, list[str]]], folders: list[Path]) -> None:
+    # `sys.stdin` would do, but a thread that blocks in it keeps the interpreter from shutting down.
+    for line in os.fdopen(0, "rb", buffering=0, closefd=False):
+        folder, audited = json.loads(line)
+        folders[:] = [Path(folder)]
+        orders.put((Path(folder), audited))
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
 
-def main(folder: str, keep: str, *audited: str) -> None:
-    scratch, answer = Path(folder), os.fdopen(os.dup(1), "wb")
+def main() -> None:
+    """Each line of input names a folder and whom to audit, and is answered by a line with the record."""
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library may print
+    orders: SimpleQueue[tuple[Path, list[str]]] = SimpleQueue()
+    folders: list[Path] = []
     try:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        threading.Thread(target=_stop_with_worker, daemon=True).start()
-        record = run_and_audit(scratch, audited)
-        with answer:
-            answer.write(msgpack.packb([record.model_dump_json(), pack_folder(scratch) if keep else {}]))
+        threading.Thread(target=_listen, args=(orders, folders), daemon=True).start()
+        while True:
+            answers.write(run_and_audit(*orders.get()).model_dump_json().encode() + b"\n")
+            answers.flush()
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        shutil.rmtree(scratch, ignore_errors=True)
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":
-    gc.freeze()
-    main(*sys.argv[1:])
+    main()
