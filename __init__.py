@@ -41,6 +41,10 @@ if TYPE_CHECKING:
     from .launcher.result import read_result as read_result
     from .launcher.running import Interrupted as Interrupted
     from .launcher.running import run as run
+    from .launcher.transcript.reading import Transcript as Transcript
+    from .launcher.transcript.reading import TranscriptRow as TranscriptRow
+    from .launcher.transcript.replaying import Replay as Replay
+    from .launcher.transcript.replaying import replay as replay
 
 __version__ = "0.1.0"
 
@@ -62,6 +66,8 @@ _HOMES = {
     ".launcher.report.writing": ("report",),
     ".launcher.result": ("OperatorPlan", "Result", "gather", "read_result"),
     ".launcher.running": ("Interrupted", "run"),
+    ".launcher.transcript.reading": ("Transcript", "TranscriptRow"),
+    ".launcher.transcript.replaying": ("Replay", "replay"),
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.
