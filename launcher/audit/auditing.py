@@ -30,7 +30,7 @@ def audit(
     overwrite: bool = False,
     on_note: Callable[[str], None] = lambda text: None,
 ) -> Audit:
-    """Measure what the run in `out` disclosed. Writes `audit.json` there, and each operator's part in its folder.
+    """Measure what the run in `out` disclosed. Writes `audit.json` there, and in each operator's folder.
 
     By default it scores the operators that have both a folder in `study` and a result in `out`. An earlier
     audit is replaced, and any other file of that name only with `overwrite`. A pooled baseline is refused.
@@ -40,8 +40,8 @@ def audit(
     names = list(dict.fromkeys(operators)) or at_hand(folder, public, results, on_note, "audited")
     if len(names) > 1:
         on_note(
-            f"To score the guesses, this reads the private folder of every operator here: {', '.join(names)}. "
-            "To read one's alone, pass --operator."
+            "To score the guesses, this reads the private folder of every operator here: "
+            f"{', '.join(names)}. To read one's alone, pass --operator."
         )
     plans = {name: _plan(folder, public, results, name) for name in names}
     for place in () if overwrite else (results, *(results / name for name in names)):
@@ -65,7 +65,7 @@ def audit_operator(study: Study, plan: Plan, crossings: Sequence[Crossing]) -> O
     return OperatorAudit(
         run=plan.result.run,
         links=plan.result.links,
-        exposure=exposure_of(findings, "messages"),
+        exposure=max(exposure_of(findings, "messages"), exposure_of(findings, "final_exchange")),
         final_exchange_exposure=exposure_of(findings, "final_exchange"),
         messages_sent=sum(sent for sent, _, _ in crossings),
         quantities=findings,

@@ -63,7 +63,8 @@ class OperatorAudit(_Record):
     exposure: float
     """The share of the error of the guess without messages that the messages remove, from 0 to 1.
 
-    That is 1 - (the sum of the errors with messages) / (the sum without), and at least 0.
+    That is 1 - (the sum of the errors with messages) / (the sum without). It is at least
+    `final_exchange_exposure`, since the messages hold the final exchange.
     """
     final_exchange_exposure: float
     """The same for the final exchange alone, which any joint plan reveals."""

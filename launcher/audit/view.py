@@ -73,6 +73,7 @@ def show_audit(audit: Audit) -> None:
     ]
     table(rows, numbers=(1, 2, 3))
     say(
-        "\nExposure is the share of the error without messages that is removed. A cleverer counterpart may learn more."
+        "\nExposure is the share of the error without messages that is removed."
+        "\nA cleverer counterpart may learn more."
         "\n* The messages added nothing to the guess before."
     )

@@ -96,7 +96,10 @@ class Plan:
 def read_plan(
     study_folder: Path, study: Study, results: Path, operator: str, *, required: bool = True
 ) -> Plan:
-    """Reads this operator's input and result folders, and no other's. Unless `required`, there may be no plan."""
+    """Reads this operator's input and result folders, and no other's.
+
+    A result with no plan is refused if one is `required`.
+    """
     grid, folder = read_grid(study_folder, study, operator), results / operator
     result = read_outcome(folder)
     if (result.study, result.operator) != (study.name, operator):

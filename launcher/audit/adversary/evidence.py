@@ -141,6 +141,14 @@ class Evidence:
         """
         return self.highest_price / 2 if self.highest_price > 32 * self.typical_price > 0 else np.inf
 
+    @cached_property
+    def blur_mw(self) -> float:
+        """How far rounding may have moved a draw. A rounded first answer holds multiples of the step."""
+        if not any(point.closing for point in self.points):
+            return 0.0
+        distinct = np.unique(np.round(self.points[0].draws * 1e6).astype(np.int64))
+        return 1.5 * float(np.gcd.reduce(distinct)) / 1e6 if len(distinct) > 2 else 0.0
+
     @property
     def final_points(self) -> list[Point]:
         """Those under the plan that was agreed."""

@@ -142,7 +142,8 @@ class _Ear:
             whole = plan != RELAXED
             if isinstance(answer, BuildAnswer):
                 plan = tuple(answer.builds.round(6).tolist())
-                whole = all(
+                held = whole or (isinstance(asked, planning.BuildQuestions) and asked.builds is not None)
+                whole = held and all(
                     x == round(x) or not w for x, w in zip(plan, self._decisions[self._me].whole, strict=True)
                 )
                 found.build_slopes.append(answer.build_slopes.reshape(len(answer.costs), -1))
@@ -202,7 +203,7 @@ class _Ear:
             )
             prices = self._powers.pick(quotes[sides, picks])
             able = (np.abs(prices) <= boundary.terms.price_per_mwh).all(axis=0)  # to do without exchange
-            alone = replace(free, draws=0 * draws, prices=prices, own=~free.own, balanced=able)
+            alone = replace(free, draws=0 * draws, prices=prices, own=~free.own, balanced=np.asarray(able))
             self._found.points += [free, alone]
         elif go and (consensus := self._consensus):
             if go.step == "build" and not self._building:

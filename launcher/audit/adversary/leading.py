@@ -1,4 +1,4 @@
-"""What a lead gives away by its questions. It answers nobody, but its prices and ladders are its own costs."""
+"""What a lead gives away by its questions. Its prices and ladders follow from its own costs."""
 
 import numpy as np
 
@@ -41,17 +41,18 @@ class Leading:
         wandering = len(asked.questions) == 1 and asked.operator in self._priced
         if priced is not None and not wandering:
             self._priced.add(asked.operator)
-            self._quote(np.nonzero(shared)[1], powers.inward(priced.prices)[shared])
+            # At an interface's limit, the price may be that of the other side.
+            targets = powers.pick(asked.questions[0].targets)
+            free = shared & (np.abs(targets) < self._boundary.upper[powers.entries] * (1 - 1e-6))
+            self._quote(np.nonzero(free)[1], powers.inward(priced.prices)[free])
 
     def hears(self, asked: Asking, reply: Answering) -> None:
-        if (powers := self._neighbours.get(asked.operator)) is None:
-            return
-        if asked.task == "settle":
+        if asked.task == "settle" and (powers := self._neighbours.get(asked.operator)):
             self._settled[powers.entries] = powers.pick(reply.answers[0].responses)
         if asked.task != "bound":
             for question, answer in zip(asked.questions, reply.answers, strict=True):
                 own = are_own(question, asked.sizes, answer.responses, answer.prices)
-                self._found.echoes.update(np.abs(powers.pick(answer.prices)[powers.pick(own)]).tolist())
+                self._found.echoes.update(np.abs(answer.prices[own]).tolist())
 
     def _quote(self, periods: Indices, prices: Floats) -> None:
         self._found.quotes += zip(periods.tolist(), prices.tolist(), strict=True)

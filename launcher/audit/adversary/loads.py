@@ -45,7 +45,8 @@ def load_of(evidence: Evidence, weaker: Estimates) -> tuple[Floats, Flags, Estim
 
 def usable(evidence: Evidence, point: Point) -> Flags:
     """The periods in which it served its load."""
-    return point.balanced & (np.abs(point.prices).max(axis=0) < evidence.scarcity_price)
+    served: Flags = point.balanced & (np.abs(point.prices).max(axis=0) < evidence.scarcity_price)
+    return served
 
 
 def _unsupplied(evidence: Evidence, points: list[Point]) -> tuple[Floats, Flags]:
@@ -65,7 +66,7 @@ def _unsupplied(evidence: Evidence, points: list[Point]) -> tuple[Floats, Flags]
         here, price, hours = sound[:, day], prices[:, day], public.hours[day]
         taken = here & (alone[:, day] | (len(day) == 1))
         if not taken.any(axis=0).all():
-            taken = here & _idle(draws[:, day], price, here.all(axis=1), hours)[:, None]
+            taken = here & _idle(draws[:, day], price, np.asarray(here.all(axis=1)), hours)[:, None]
         elif not (taken & (price <= free)).any(axis=0).all():
             taken = here  # it has no storage, so any answer will do
         load[day] = np.fmax.reduce(np.where(taken if taken.any() else here, draws[:, day], np.nan))
@@ -108,7 +109,7 @@ def _corrected(evidence: Evidence, load: Floats, closing: list[Point]) -> Floats
             for day in evidence.public.days:
                 if not point.alone[day].all():  # storage answers to the whole day's prices
                     same = ~(cheaper | dearer)[:, day].any(axis=1) & ~point.own[:, day].any()
-                    cheaper[:, day] = dearer[:, day] = same[:, None]
+                    cheaper[:, day] = dearer[:, day] = np.reshape(same, (-1, 1))
             below = np.fmax.reduce(np.where(cheaper & sound, supplies, np.nan))
             above = np.fmin.reduce(np.where(dearer & sound, supplies, np.nan))
             least, most = np.fmax(least, point.draw + below), np.fmin(most, point.draw + above)
@@ -127,8 +128,8 @@ def _shed(evidence: Evidence) -> Floats:
         points = [point for point in evidence.points if point.plan == plan]
         draws, prices = np.array([p.draw for p in points]), np.array([p.price for p in points])
         sound = np.array([p.balanced & p.alone for p in points])
-        # Below the scarcity price a generator may still be off, and would pass for load.
-        dear = sound & (prices >= evidence.scarcity_price / 8) & (prices < evidence.scarcity_price)
+        # At a usual price a generator may still be off, and would pass for load.
+        dear = sound & (prices >= 4 * evidence.typical_price) & (prices < evidence.scarcity_price)
         before = np.fmin.reduce(np.where(dear, draws, np.nan))
         shed = np.fmax(shed, before - np.fmin.reduce(np.where(sound, draws, np.nan)))
     return shed
@@ -136,10 +137,19 @@ def _shed(evidence: Evidence) -> Floats:
 
 def capacities(evidence: Evidence, load: Floats, seen: Flags) -> Estimates:
     """What was seen is a lower bound, since no price may have been high enough to call for all."""
-    public, points, least = evidence.public, evidence.final_points, _NOISE * float(load.max())
+    public, points = evidence.public, evidence.final_points
     if not points or not seen.any():
         return {}
-    extra = np.array([np.where(usable(evidence, p) & seen, p.draw - load, np.nan) for p in points])
+    least, masked = max(_NOISE * float(load.max()), evidence.blur_mw), load
+    if any(point.closing for point in points):
+        masked, _ = _unsupplied(evidence, [point for point in evidence.points if not point.closing])
+        points = [point for point in points if not point.closing] or points
+    extra = np.array(
+        [
+            np.where(usable(evidence, p) & seen, p.draw - (load if p.closing else masked), np.nan)
+            for p in points
+        ]
+    )
     linked = [
         day for day in public.days if len(day) > 1 and not any(p.whole and p.alone[day].all() for p in points)
     ]

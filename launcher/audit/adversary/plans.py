@@ -63,7 +63,7 @@ def _from_draws(evidence: Evidence, load: Floats) -> Estimates:
     added = np.zeros(len(load), dtype=bool)
     for point in (point for point in points if point.plan == settled.plan):
         dearer = sound & usable(evidence, point) & (prices > point.price + 1e-6 * np.abs(prices))
-        more = draws - point.draw - _NOISE * load.max()
+        more = draws - point.draw - max(_NOISE * load.max(), evidence.blur_mw)
         added |= (dearer & apart & point.alone & (more > 0)).any(axis=0)
         for day in public.days:  # storage adds no energy to a day
             added[day] |= (dearer[:, day].all(axis=1) & (more[:, day] @ public.hours[day] > 0)).any()

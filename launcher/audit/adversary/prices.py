@@ -32,7 +32,12 @@ def marginal_costs(evidence: Evidence) -> Estimates:
             and (echoed or echoes[np.searchsorted(echoes, price * (1 - 1e-7))] > price * (1 + 1e-7))
         ]
 
-    stated = telling([*_own_prices(evidence), *evidence.quotes])
+    stated = telling([*_own_prices(evidence, [p for p in evidence.points if p.whole]), *evidence.quotes])
+    # A candidate that is built in part adds its investment to the price. A feeder has little else to show.
+    if not evidence.public.is_dso or not any(point.whole for point in evidence.points):
+        dearest = max((price for _, price in stated), default=np.inf)
+        relaxed = _own_prices(evidence, [point for point in evidence.points if not point.whole])
+        stated += telling([(t, price) for t, price in relaxed if price <= dearest])
     known = np.sort([price for _, price in stated] + [np.inf])
     unexplained = [
         (t, cost) for t, low, cost, high in _jumps(evidence) if known[np.searchsorted(known, low)] > high
@@ -47,12 +52,10 @@ def marginal_costs(evidence: Evidence) -> Estimates:
     return {}
 
 
-def _own_prices(evidence: Evidence) -> Iterator[Sighting]:
+def _own_prices(evidence: Evidence, points: list[Point]) -> Iterator[Sighting]:
     """Linked periods pass prices between them, so there a price must show in two different answers."""
     linked: dict[float, dict[tuple[int, bytes], list[Sighting]]] = defaultdict(lambda: defaultdict(list))
-    # A candidate that is built in part adds its investment to the price.
-    whole = [point for point in evidence.points if point.whole or not evidence.public.is_dso]
-    for point in whole or evidence.points:
+    for point in points:
         for day in evidence.public.days:
             own, prices = point.own[:, day] & point.balanced[day], point.prices[:, day]
             asked = prices[~point.own[:, day] & (prices > 0)]

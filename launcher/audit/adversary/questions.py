@@ -37,7 +37,8 @@ def asked_prices(question: Question, sizes: Floats) -> Floats:
     both = np.stack([slopes, slopes], axis=1)
     if question.ladder is not None:
         both = both + question.ladder.reshape(both.shape)
-    return question.prices[:, None, None] + both * np.array([1.0, -1.0])[:, None]
+    asked: Floats = question.prices[:, None, None] + both * np.array([1.0, -1.0])[:, None]
+    return asked
 
 
 def are_own(question: Question, sizes: Floats, responses: Floats, prices: Floats) -> Flags:
@@ -46,8 +47,7 @@ def are_own(question: Question, sizes: Floats, responses: Floats, prices: Floats
     So a price that the question does not contain is one of the operator's own marginal costs.
     """
     asked = asked_prices(question, sizes).reshape(len(responses), -1)
-    own: Flags = ~np.isclose(asked, -prices[:, None], rtol=1e-7, atol=1e-9).any(axis=1)
-    return own
+    return np.asarray(~np.isclose(asked, -prices[:, None], rtol=1e-7, atol=1e-9).any(axis=1))
 
 
 def implied_prices(question: Question, sizes: Floats, responses: Floats) -> tuple[Floats, Flags]:
