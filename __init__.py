@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from .agents.results import OperatorResult as OperatorResult
     from .cases.calendars import ProfileFit as ProfileFit
     from .cases.errors import InputError as InputError
+    from .launcher.audit.auditing import audit as audit
+    from .launcher.audit.schema import Audit as Audit
+    from .launcher.audit.schema import Finding as Finding
+    from .launcher.audit.schema import Guess as Guess
+    from .launcher.audit.schema import OperatorAudit as OperatorAudit
     from .launcher.checking import Check as Check
     from .launcher.checking import OperatorCheck as OperatorCheck
     from .launcher.checking import check as check
@@ -53,6 +58,8 @@ _HOMES = {
     ".agents.results": ("OperatorResult",),
     ".cases.calendars": ("ProfileFit",),
     ".cases.errors": ("InputError",),
+    ".launcher.audit.auditing": ("audit",),
+    ".launcher.audit.schema": ("Audit", "Finding", "Guess", "OperatorAudit"),
     ".launcher.checking": ("Check", "OperatorCheck", "check"),
     ".launcher.clustering": ("Clustering", "apply_calendar", "cluster"),
     ".launcher.commands": ("copy_study", "couple", "init", "make_keys", "run_agent", "split", "studies"),
