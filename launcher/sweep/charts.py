@@ -6,7 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
-from math import nan
+from math import ceil, log10, nan
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -17,7 +17,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ...protocol.files import write_atomically
 from ..audit.schema import Audit, Guesser
-from ..report.charts import INK, MUTED, RULE, short
+from ..report.charts import INK, MUTED, RULE, plain_ticks, short
 from .grid import Design, Setting
 from .records import RunRecord
 from .table import QUANTITIES, Row, mean_error
@@ -56,7 +56,7 @@ def write_charts(out: Path, design: Design, rows: Sequence[Row], records: Mappin
 
 def _charts(design: Design, points: Points, records: Mapping[str, RunRecord]) -> Iterator[tuple[str, Figure]]:
     cost = _COST if any(row[_COST] is not None for _, row in points) else "total_cost"
-    whose = f"{short(design.study, 40)}: {short(', '.join(design.audited), 50)}"
+    whose = f"{short(', '.join(design.audited), 40)} in {short(design.study, 30)}"
     if any(row[cost] is not None and row[_EXPOSURE] is not None for _, row in points):
         yield "privacy", _privacy(points, cost, whose)
     audits = [(s, audit) for s, _ in points if s.run in records and (audit := records[s.run].audit)]
@@ -94,13 +94,14 @@ def _privacy(points: Points, cost: str, whose: str) -> Figure:
     if cost == _COST:
         # Linear up to 0.1%, so that both the optimum and a dear plan can be told from their neighbours.
         panels[0].set_xscale("symlog", linthresh=1e-3, linscale=0.5)
-        panels[0].set_xlim(min([-2e-4, *_numbers([row for _, row in audited], cost)]), None)
+        shares = _numbers([row for _, row in audited], cost)
+        panels[0].set_xlim(min([-2e-4, *shares]), 10 ** ceil(log10(max([1e-3, *shares]))))
         panels[0].xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     for axes in panels[len(methods) :]:
         axes.set_visible(False)
     names = sorted(legend, key=lambda name: name not in looks)
     figure.legend([legend[n] for n in names], [f" {short(n, 32)}" for n in names], loc="outside right center")
-    figure.suptitle(f"Privacy against cost, in {whose}")
+    figure.suptitle(f"Privacy against cost, for {whose}")
     figure.supxlabel("Total cost above the pooled optimum" if cost == _COST else "Total cost", size=9)
     figure.supylabel("Exposure (lower is more private)", size=9)
     return figure
@@ -121,7 +122,7 @@ def _errors(audits: Sequence[tuple[Setting, Audit]], whose: str) -> Figure:
         cells.append([fmean(found) if found else nan for found in errors])
     figure = Figure(figsize=(8.5, 1.9 + 0.19 * len(names)), layout="constrained")
     axes = figure.add_subplot()
-    axes.imshow(cells, cmap=colormaps["Oranges_r"], vmin=-0.6, vmax=1, aspect="auto")
+    axes.imshow(cells, cmap=colormaps["Oranges_r"], vmin=-1.2, vmax=1, aspect="auto")
     for y, line in enumerate(cells):
         for x, error in enumerate(line):
             axes.text(x, y, f"{error:.0%}" if error >= 0 else "-", ha="center", va="center", size=8)
@@ -129,7 +130,7 @@ def _errors(audits: Sequence[tuple[Setting, Audit]], whose: str) -> Figure:
     axes.set_xticks(range(len(QUANTITIES)), QUANTITIES, rotation=35, ha="left", rotation_mode="anchor")
     axes.xaxis.tick_top()
     axes.spines[:].set_visible(False)
-    figure.suptitle(f"The audit's errors (0% is fully revealed), in {whose}")
+    figure.suptitle(f"The audit's errors (0% is fully revealed), for {whose}")
     return figure
 
 
@@ -141,8 +142,10 @@ def _varied(points: Points, index: int, column: str) -> Figure:
         series[_series(setting)][values.index(setting.point[index])].append(row)
     figure = Figure(figsize=(11, max(3.6, 0.2 * min(len(series), _MOST_LINES))), layout="constrained")
     titles = {"total_cost": "Total cost", "rounds": "Rounds", _EXPOSURE: "Exposure"}
+    titles = {c: title for c, title in titles.items() if c == "total_cost" or any(r[c] for _, r in points)}
     looks, legend = _looks(list(series)), {}
-    for axes, (figures, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+    panels = figure.subplots(1, len(titles), squeeze=False).flat
+    for axes, (figures, title) in zip(panels, titles.items(), strict=True):
         for name, groups in series.items():
             found = [_numbers(rows, figures) for rows in groups]
             axes.plot([fmean(ys) if ys else nan for ys in found], color=looks[name]["color"], lw=1)
@@ -152,8 +155,9 @@ def _varied(points: Points, index: int, column: str) -> Figure:
             range(len(values)), [short(v or "default", 24) for v in values], rotation=30, ha="right"
         )
         axes.set_title(title, size=10)
-        axes.grid(True)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+        plain_ticks(axes.yaxis)
+        if figures == _EXPOSURE:
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(legend.values(), [f" {short(name, 44)}" for name in legend], loc="outside right center")
     figure.supxlabel(short(column, 80), size=9)
     return figure

@@ -33,11 +33,12 @@ def set_key(values: dict[str, Any], parts: Sequence[str], value: object) -> None
     for depth, part in enumerate(parts):
         if not isinstance(holder, dict | list):
             raise InputError(f"{'.'.join(parts[:depth])} is a single value, and has no key {part!r}")
-        place = part if isinstance(holder, dict) else _index(holder, part, ".".join(parts[:depth]))
-        is_new = place not in holder if isinstance(holder, dict) else place == len(holder)
-        if is_new:
-            fresh: object = [] if "".join(parts[depth + 1 : depth + 2]).isdecimal() else {}
-            holder.append(fresh) if isinstance(holder, list) else holder.update({place: fresh})
+        place: Any = part if isinstance(holder, dict) else _index(holder, part, ".".join(parts[:depth]))
+        fresh: object = [] if "".join(parts[depth + 1 : depth + 2]).isdecimal() else {}
+        if isinstance(holder, dict):
+            holder.setdefault(place, fresh)
+        elif place == len(holder):
+            holder.append(fresh)
         if depth < len(parts) - 1:
             holder = holder[place]
         elif value == LEFT_OUT:

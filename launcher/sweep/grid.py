@@ -67,10 +67,10 @@ def read_design(path: Path, *, try_solvers: bool = True) -> Design:
     check_sweep(file, [*methods, *references], source.names, path)
     # A pooled method sends nothing, so no defence would change it.
     references += [m for m in methods if is_pooled(m.method, "") and m not in references]
-    defences = list(_defences(file))
+    defences: list[Defence | None] = [*_defences(file)] or [None]
     cases: list[tuple[MethodSpec, bool, Defence | None]] = [(m, True, None) for m in references]
     for method in (m for m in methods if not is_pooled(m.method, "")):
-        cases += [(method, False, defence) for defence in defences or [None]]
+        cases += [(method, False, defence) for defence in defences]
     seeds = file.seeds or (1,)
     if (count := prod(len(axis.values) for axis in file.vary) * len(cases) * len(seeds)) > _MOST_RUNS:
         raise InputError(f"{path}: has up to {count:,} runs, and a sweep may have {_MOST_RUNS:,}; split it")

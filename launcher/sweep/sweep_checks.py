@@ -1,5 +1,6 @@
 """The faults of a sweep's file that would show in no single run: repeats, clashes and unknown operators."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -79,5 +80,6 @@ def _operator_faults(chosen: Sequence[str], names: Sequence[str]) -> Iterator[st
 
 
 def _repeats(values: Sequence[object]) -> Iterator[str]:
-    texts = [shown(value) for value in values]
-    yield from (f"{text!r} is given twice" for text in dict.fromkeys(texts) if texts.count(text) > 1)
+    yield from (
+        f"{text!r} is given twice" for text, count in Counter(map(shown, values)).items() if count > 1
+    )
