@@ -7,8 +7,7 @@ from .lab import Finding, Lab, Run, with_keys
 
 TITLE = "Nikoobakht, Aghaei, Massrur and Hemmati (2020)"
 STUDY = "nikoobakht"
-STUDIES: dict[str, tuple[str, dict]] = {STUDY: ("atc", {"form": "nested", "round_limit": 100})}
-"""Each round of the nested form solves both MILPs, so it is cut short and its latest plans are cleared."""
+STUDIES: dict[str, tuple[str, dict]] = {STUDY: ("atc", {"form": "nested"})}
 
 GAMMAS = (0, 25, 50)
 _PERIODS, _PAPER_PERIODS = 4, 50
@@ -102,7 +101,7 @@ def _of_the_method(lab: Lab) -> Iterator[Finding]:
         "-0.13% at Γ = 0 and -0.19% at 50",
         f"{excess:+.2%} at Γ = {_BUNDLED_GAMMA}, after {nested.result.rounds} rounds",
         abs(excess) <= 0.002,
-        "The round limit stops the loop before its prices settle.",
+        "The sides agree, but on another plan: MILPs that agree need not be optimal.",
     )
     ratio = pooled.cpu_seconds / nested.cpu_seconds
     yield Finding(
