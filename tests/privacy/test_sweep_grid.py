@@ -64,7 +64,8 @@ def test_any_key_can_be_varied(write, tmp_path):
             {key = "interfaces.to-north.limit_mw", values = [6, ""]},
             {key = "discount_rate", values = [0.05]},
             {key = "budgets.1.max_annual_cost", operators = ["north"], values = [35]},
-            {key = "privacy", operators = ["south"], values = [{round_mw = 2}]},
+            {key = "privacy.round_mw", operators = ["south"], values = [2]},
+            {key = "stages", values = [[{year = 2030, years = 4}]]},
             {key = "scenario_samples", operators = ["tso"], values = [3]},
             {key = "load_sd", operators = ["tso"], values = [0.1]},
         ]
@@ -72,6 +73,7 @@ def test_any_key_can_be_varied(write, tmp_path):
     limited, unlimited = read_design(path).settings
     study, own = opened(limited, tmp_path)
     assert [interface.limit_mw for interface in study.interfaces] == [6, 5] and study.discount_rate == 0.05
+    assert [(stage.year, stage.years) for stage in study.stages] == [(2030, 4)]
     assert (study.coordination.method, study.coordination.penalty_per_mwh) == ("penalty", 40)
     assert (own["north"].budgets[0].max_annual_cost, own["south"].privacy.round_mw) == (35, 2)
     assert (own["tso"].sample_seed, own["north"].sample_seed, own["tso"].budgets) == (9, 0, ())
