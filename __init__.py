@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from .launcher.result import read_result as read_result
     from .launcher.running import Interrupted as Interrupted
     from .launcher.running import run as run
+    from .launcher.sweep.sweeping import sweep as sweep
     from .launcher.transcript.reading import Transcript as Transcript
     from .launcher.transcript.reading import TranscriptRow as TranscriptRow
     from .launcher.transcript.replaying import Replay as Replay
@@ -73,6 +74,7 @@ _HOMES = {
     ".launcher.report.writing": ("report",),
     ".launcher.result": ("OperatorPlan", "Result", "gather", "read_result"),
     ".launcher.running": ("Interrupted", "run"),
+    ".launcher.sweep.sweeping": ("sweep",),
     ".launcher.transcript.reading": ("Transcript", "TranscriptRow"),
     ".launcher.transcript.replaying": ("Replay", "replay"),
 }
