@@ -36,7 +36,7 @@ _MILP_RETRIES: tuple[dict[str, str | float], ...] = (
 )
 _DEVEX = "simplex_dual_edge_weight_strategy", 1
 """From a given basis, exact edge weights cost more to set up than a short solve gains from them."""
-_FEW_INTEGERS = 40
+FEW_INTEGERS = 40
 _LP_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
 
 
@@ -246,7 +246,7 @@ class Solver:
     def _search(self, columns: Indices, gap: float, absolute_gap: float, start: Floats | None) -> bytes:
         """Objective, bound and values. A solver of its own leaves the LP's warm state untouched."""
         model = self._highs.getLp()
-        if len(columns) <= _FEW_INTEGERS and not self._engine.highs_options:
+        if len(columns) <= FEW_INTEGERS and not self._engine.highs_options:
             lower, upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
             tree = branch(self._relax(model, columns), lower, upper, start, gap, absolute_gap / self._unit)
             if tree.best is not None and tree.finished:

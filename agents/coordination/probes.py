@@ -5,9 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...protocol.planning import Question
+from ..solver import FEW_INTEGERS
 from .book import DISCLOSED
 from .lead import Deal, Lead
 from .rounds import Request, question
+
+_PROBED_PERIODS = 12
 
 
 def introduce(lead: Lead, deal: Deal) -> None:
@@ -34,6 +37,12 @@ def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
     power = boundary.is_power[entries]
     raised = boundary.signs(name) * np.maximum(np.abs(paid), lead.typical_price(deal.prices) / 4)
     prices = [paid, *(np.where(power, raised * factor, paid) for factor in (0, 0.5, 2, 4, 16, 256))]
+    if len(lead.rounds.desk.problem.integers) > FEW_INTEGERS:
+        # Each plan that the lead tries then costs it a hard search, so closer cuts repay more questions.
+        by_payment = np.argsort(-np.abs(paid * deal.targets[entries]), kind="stable")
+        for entry in by_payment[power[by_payment]][:_PROBED_PERIODS]:
+            alone = np.arange(len(paid)) == entry
+            prices += [np.where(alone, raised * factor, paid) for factor in (3, 64)]
     return [question(deal.targets[entries], np.clip(p, -highest, highest)) for p in prices]
 
 
