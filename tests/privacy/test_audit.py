@@ -17,6 +17,11 @@ from typer.testing import CliRunner
 from gridpact import InputError, report, run
 from gridpact.agents.results import write_outcome
 from gridpact.cases.writing import write_study
+from gridpact.launcher.audit.adversary.evidence import Evidence, Point, Public
+from gridpact.launcher.audit.adversary.loads import capacities, load_of
+from gridpact.launcher.audit.adversary.plans import building
+from gridpact.launcher.audit.adversary.rules import Estimate, without_messages
+from gridpact.launcher.audit.adversary.running import fuel_costs
 from gridpact.launcher.audit.auditing import audit, audit_operator
 from gridpact.launcher.audit.schema import read_audit
 from gridpact.launcher.audit.scoring import error_of, total_error
@@ -138,6 +143,78 @@ def test_storage_is_told_apart_from_load(tmp_path):
     assert found["load_profile_mw"] == pytest.approx(LOADS_MW, rel=0.02)
     assert found["flexibility_mw"] == pytest.approx(1.5, rel=0.1)
     assert found["storage_mwh"] == pytest.approx(1.4, rel=0.1)
+
+
+def answer(draws, prices, cost=0.0, plan=1):
+    """A feeder's answer in days of three linked hours. Plan 0 is the relaxed one."""
+    draws, prices, periods = np.array([draws], float), np.array([prices], float), np.arange(len(draws))
+    own, balanced = np.zeros(draws.shape, bool), periods >= 0
+    keys = {"whole": plan > 0, "blocks": periods // 3, "costs": np.array([cost]), "curve": plan}
+    return Point(draws, prices, own, balanced, (0, plan), **keys)
+
+
+def evidence_of(*points, **keys):
+    """The last answer is the agreed one."""
+    study, _ = study_of(*leaky()[1], interfaces={"gate": {"limit_mw": 30}}, days=DAYS, **keys)
+    return Evidence(Public(study, "dso"), list(points), settled=points[-1], has_choices=True)
+
+
+def test_an_answer_that_is_paid_to_consume_is_not_taken_for_the_load():
+    """The load is 5, 8 and 6 MW. Paid, a 3 MW battery burns power, and in one answer an engine runs too."""
+    evidence = evidence_of(
+        answer([5, 8, 6], [0.01] * 3),
+        answer([8, 6, 6.2], [-120, -110, -120]),
+        answer([4.5, 11, 3.2], [60, -120, 60]),
+        answer([3, 6, 4], [90] * 3),
+    )
+    assert load_of(evidence, without_messages(evidence.public))[0] == pytest.approx([5, 8, 6])
+
+
+def test_storage_shows_in_a_relaxed_answer_only_if_that_builds_nothing():
+    evidence = evidence_of(
+        answer([5, 8, 6], [0] * 3, plan=0),
+        answer([6, 7, 6], [20, 40, 30], plan=0),
+        answer([8, 5, 6], [20, 400, 30], cost=70, plan=0),  # with a second battery, which is not built
+        answer([5.2, 7.8, 6], [30] * 3),
+    )
+    found = capacities(evidence, np.array([5.0, 8, 6]), np.ones(3, bool))
+    assert (found["flexibility_mw"].value, found["storage_mwh"].value) == pytest.approx((1, 1))
+
+
+def test_solar_and_storage_are_not_charged_for_fuel():
+    """A solar park costs 500 and makes 0, 3 and 1 MW. The 2 MW engine costs 50, and the diesel 120.
+
+    The load is 10 MW. Only the second stage sees a low price, and in the first a battery moves 1 MW.
+    """
+    later, low = [10, 7, 9], [30] * 3
+    evidence = evidence_of(
+        answer([10] * 6, [0] * 6, plan=0),
+        answer([10] * 6, [70] * 6, plan=2),
+        answer([11, 5, 6, *later], [30, 60, 60, *low], cost=500 + 4 * 50),
+        answer([11, 5, 5, *later], [30, 60, 120, *low], cost=500 + 4 * 50 + 120),
+        stages=[{"year": 2030}, {"year": 2031}],
+        discount_rate=0,
+    )
+    costs = {"marginal_costs_per_mwh": Estimate((50.0, 120.0), "")}
+    found = building(evidence, np.full(6, 10.0), np.ones(6, bool), costs)
+    assert found["investment_cost"].value == pytest.approx(500)
+    # Without the other plan, nothing says that the park stands in the first stage.
+    unsure = evidence_of(evidence.points[0], *evidence.points[2:], stages=[{"year": 2030}, {"year": 2031}])
+    assert fuel_costs(unsure, unsure.points[1:], np.full(6, 10.0), costs) is None
+
+
+def test_answers_of_one_plan_show_no_investment():
+    """The engine makes 4 MWh at 50, of which a battery loses 0.5. That is no sign of building."""
+    evidence = evidence_of(answer([10, 7, 9], [30] * 3), answer([11, 5, 6.5], [30, 60, 60], cost=200))
+    costs = {"marginal_costs_per_mwh": Estimate((50.0,), "")}
+    assert "investment_cost" not in building(evidence, np.full(3, 10.0), np.ones(3, bool), costs)
+
+
+def test_a_batterys_losses_are_not_taken_for_its_size():
+    """At 90% each way, 1 MWh from the grid stores 0.9 and returns 0.81."""
+    evidence = evidence_of(answer([6, 7.19, 6], [20, 40, 30]))
+    found = capacities(evidence, np.array([5.0, 8, 6]), np.ones(3, bool))
+    assert found["storage_mwh"].value == pytest.approx(0.9)
 
 
 def test_a_peer_gives_up_its_costs_and_load(tmp_path):

@@ -66,7 +66,11 @@ def _unsupplied(evidence: Evidence, points: list[Point]) -> tuple[Floats, Flags]
         here, price, hours = sound[:, day], prices[:, day], public.hours[day]
         taken = here & (alone[:, day] | (len(day) == 1))
         if not taken.any(axis=0).all():
-            taken = here & _idle(draws[:, day], price, np.asarray(here.all(axis=1)), hours)[:, None]
+            served = np.asarray(here.all(axis=1))
+            # At a price, or paid to consume, storage moves far and can hide a generator in the day's sum.
+            pools = served & (np.abs(price) <= free).all(axis=1), served & (price >= -free).all(axis=1)
+            pool = next((each for each in pools if each.any()), served)
+            taken = here & _idle(draws[:, day], price, pool, hours)[:, None]
         elif not (taken & (price <= free)).any(axis=0).all():
             taken = here  # it has no storage, so any answer will do
         load[day] = np.fmax.reduce(np.where(taken if taken.any() else here, draws[:, day], np.nan))
@@ -144,6 +148,7 @@ def capacities(evidence: Evidence, load: Floats, seen: Flags) -> Estimates:
     if any(point.closing for point in points):
         masked, _ = _unsupplied(evidence, [point for point in evidence.points if not point.closing])
         points = [point for point in points if not point.closing] or points
+    points = [*points, *_unbuilt(evidence)]
     extra = np.array(
         [
             np.where(usable(evidence, p) & seen, p.draw - (load if p.closing else masked), np.nan)
@@ -175,8 +180,28 @@ def capacities(evidence: Evidence, load: Floats, seen: Flags) -> Estimates:
     return found
 
 
+def _unbuilt(evidence: Evidence) -> list[Point]:
+    """Relaxed answers that cost no more than with free power. They use only what stands in every plan."""
+    relaxed = [
+        (point, float(point.costs.sum()))
+        for point in evidence.points
+        if not point.whole and point.costs is not None and point.balanced.all()
+    ]
+    free = FREE * evidence.typical_price
+    cheapest = [(point, cost) for point, cost in relaxed if (np.abs(point.prices) <= free).all()]
+    if not cheapest:
+        return []
+    base, least = min(cheapest, key=lambda pair: pair[1])
+    dust = 1e-6 * evidence.typical_price * float(np.abs(base.draw) @ evidence.public.weights)
+    return [point for point, cost in relaxed if point.frame == base.frame and cost <= least + dust]
+
+
 def _longest_charge(energies: Floats) -> float:
-    """The greatest sum of consecutive periods, in a day that follows itself."""
+    """The greatest rise in what it stores, in a day that follows itself."""
+    taken, given = np.maximum(energies, 0.0).sum(), np.maximum(-energies, 0.0).sum()
+    # What the day does not give back was lost, half on the way in and half on the way out, and never stored.
+    one_way = np.sqrt(np.clip(given / taken, 1 - _LOSSES, 1.0)) if taken else 1.0
+    energies = np.where(energies > 0, energies * one_way, energies / one_way)
     level = np.cumsum(np.concatenate([[0.0], energies, energies]))
     rise = float((level - np.minimum.accumulate(level)).max())
     return min(rise, float(np.maximum(energies, 0.0).sum()))

@@ -8,6 +8,7 @@ from ....agents.program import Flags, Floats
 from .evidence import Evidence, Point
 from .loads import FREE, usable
 from .rules import LIKELY, Estimate, Estimates, expected_investment, number
+from .running import fuel_costs
 
 _NOISE = 0.01
 """A smaller share of the peak load, or of the cost, shows nothing."""
@@ -17,11 +18,8 @@ def building(evidence: Evidence, load: Floats, seen: Flags, supplies: Estimates)
     """`supplies` are the capacities and marginal costs that it was seen to have."""
     if evidence.has_choices is False:
         return {"builds": Estimate(0.0, "its answers show that it has no choices")}
-    found = (
-        _from_prices(evidence)
-        | _from_draws(evidence, load)
-        | _from_costs(evidence, load if seen.all() else None, supplies)
-    )
+    found = _from_prices(evidence) | _from_draws(evidence, load)
+    found |= _from_costs(evidence, load if seen.all() else None, supplies | found)
     if evidence.decisions is not None and len(evidence.decisions):
         found |= _disclosed(evidence, evidence.decisions)
     if evidence.has_choices and "builds" not in found:
@@ -70,7 +68,7 @@ def _from_draws(evidence: Evidence, load: Floats) -> Estimates:
     return _in_stage(evidence, added, 1.0, "its final plan supplies more than another at a lower price")
 
 
-def _from_costs(evidence: Evidence, load: Floats | None, supplies: Estimates) -> Estimates:
+def _from_costs(evidence: Evidence, load: Floats | None, known: Estimates) -> Estimates:
     """With free power a plan costs little but its investment."""
     settled = evidence.settled
     if settled is None or not (points := _comparable(evidence)):
@@ -80,11 +78,13 @@ def _from_costs(evidence: Evidence, load: Floats | None, supplies: Estimates) ->
     premium = min(_at_least(evidence, own, cheapest.draws), *map(_total, own)) - _total(cheapest)
     basis = "what its plan costs above the cheapest when power is free"
     excess, running = _total(settled) - _total(cheapest), np.inf
+    # Between answers of one plan the investment cancels, and what fuel leaves unexplained is only error.
+    has_base = cheapest.plan != settled.plan or _relaxed_cost(evidence) > 0
     if _saw_free(evidence, own):
         running = _running_cost(evidence)
-    elif load is not None:
-        costs = supplies.get("marginal_costs_per_mwh")
-        running = _most_running_cost(evidence, settled, load, np.array(costs.value if costs else ()))
+    elif load is not None and has_base and (fuels := fuel_costs(evidence, own, load, known)):
+        # Each answer's fuel is priced high, so the one that leaves most unexplained is the nearest.
+        running = _total(settled) - max(_total(point) - fuel for point, fuel in zip(own, fuels, strict=True))
     total = max(excess, _relaxed_cost(evidence))
     if total - running > premium + _NOISE * total:
         premium, basis = total - running, "the part of its cost that running its units does not explain"
@@ -158,12 +158,6 @@ def _running_cost(evidence: Evidence) -> float:
                 return _total(nearest) - min(map(_total, earlier))
     own = [p.costs for p in _comparable(evidence) if p.curve == settled.curve and p.costs is not None]
     return float((settled.costs - np.min(own or [settled.costs], axis=0)).sum())
-
-
-def _most_running_cost(evidence: Evidence, settled: Point, load: Floats, costs: Floats) -> float:
-    """All that it supplies, at the dearest of its known costs that the price covers, or else at the price."""
-    dearest = [max(costs[costs <= price * (1 + 1e-4)], default=price) for price in np.abs(settled.price)]
-    return float(np.maximum(load - settled.draw, 0.0) * dearest @ evidence.public.weights)
 
 
 def _relaxed_cost(evidence: Evidence) -> float:
