@@ -58,7 +58,8 @@ class _Market:
         turnover = self._exchange()
         if lead.me in lead.fixed:
             return
-        probe(lead, self.deal, lead.feeders)
+        # No offers follow that could mend a poor choice, so the ladders need all that the others can do.
+        probe(lead, self.deal, lead.feeders, by_period=True)
         chooser, tried = Master(lead, self.deal.plans), {self.deal.plans[lead.me]: self.deal}
         while True:
             chosen = chooser.choose(gap * turnover, self.deal.plans)[0]

@@ -27,8 +27,8 @@ def introduce(lead: Lead, deal: Deal) -> None:
         lead.rounds.report(lead.misses(deal.targets, replies).mismatch_mw)
 
 
-def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
-    """How far can it be pushed, by dear or cheap times?"""
+def probes(lead: Lead, name: str, deal: Deal, by_period: bool = False) -> list[Question]:
+    """How far can it be pushed, by dear or cheap times, and perhaps by dear single periods?"""
     if name not in lead.feeders:  # a peer's prices say little unless its exchange is held
         weights = lead.typical_price(deal.prices) / lead.rounds.sizes
         return [lead.at_prices(name, deal, stiffness * weights) for stiffness in (1, 10, 100)]
@@ -37,8 +37,8 @@ def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
     power = boundary.is_power[entries]
     raised = boundary.signs(name) * np.maximum(np.abs(paid), lead.typical_price(deal.prices) / 4)
     prices = [paid, *(np.where(power, raised * factor, paid) for factor in (0, 0.5, 2, 4, 16, 256))]
-    if len(lead.rounds.desk.problem.integers) > FEW_INTEGERS:
-        # Each plan that the lead tries then costs it a hard search, so closer cuts repay more questions.
+    # Where each plan that the lead tries costs it a hard search, closer cuts repay more questions.
+    if by_period or len(lead.rounds.desk.problem.integers) > FEW_INTEGERS:
         by_payment = np.argsort(-np.abs(paid * deal.targets[entries]), kind="stable")
         for entry in by_payment[power[by_payment]][:_PROBED_PERIODS]:
             alone = np.arange(len(paid)) == entry
@@ -46,7 +46,7 @@ def probes(lead: Lead, name: str, deal: Deal) -> list[Question]:
     return [question(deal.targets[entries], np.clip(p, -highest, highest)) for p in prices]
 
 
-def probe(lead: Lead, deal: Deal, names: Iterable[str]) -> None:
-    if requests := {name: Request(deal.plans[name], probes(lead, name, deal)) for name in names}:
+def probe(lead: Lead, deal: Deal, names: Iterable[str], by_period: bool = False) -> None:
+    if requests := {name: Request(deal.plans[name], probes(lead, name, deal, by_period)) for name in names}:
         lead.rounds.ask("probe", requests)
         lead.rounds.report(None)
