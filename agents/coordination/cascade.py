@@ -128,7 +128,9 @@ def cascade(lead: Lead, deal: Deal, phase: str, sweeps: int) -> Deal:
     weights, factors, trend = first_weights.copy(), np.full(len(sizes), 2.0), np.zeros(len(sizes))
     sides, levels, prices = Sides(lead, deal), levels_of(lead), deal.prices
     highest = lead.pricing.shortfall_per_mwh
-    for _ in range(min(sweeps, lead.rounds.limit // 8)):  # under a low limit, the plans matter more
+    if cap := lead.boundary.terms.max_rounds:  # under a low cap, the plans matter more
+        sweeps = min(sweeps, cap // 8)
+    for _ in range(sweeps):
         before = sides.values.mean(axis=0)
         sides.sweep(phase, levels, prices, weights=weights, firmness=np.zeros(len(sizes)))
         prices = np.clip(prices + weights * sides.residual, -highest, highest)
