@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .branching import Abandoned, Relax, Relaxation, branch
 from .duality import rows_of_entries
 from .program import Floats, Indices, Piece, Program, Rows
+from .solver_clock import SOLVER_CLOCK
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -110,11 +111,12 @@ def highs_takes(option: str, value: str) -> bool:
 
 
 def _run(highs: highspy.Highs) -> None:
-    highs.run()
-    if highs.getModelStatus() == _Status.kNotset:
-        # HiGHS will not start if other code on this thread has run it with another number of threads.
-        highspy.Highs.resetGlobalScheduler(True)
+    with SOLVER_CLOCK.running():
         highs.run()
+        if highs.getModelStatus() == _Status.kNotset:
+            # HiGHS will not start if other code on this thread has run it with another number of threads.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
 
 
 def _ints(indices: ArrayLike) -> np.ndarray[tuple[int], np.dtype[np.int32]]:
