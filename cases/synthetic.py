@@ -10,11 +10,12 @@ from typing import Literal
 from .grid import Grid
 from .study import Day, Interface, Operator, Stage, Study
 from .synthetic_feeders import SUBSTATION_BUS, SUBSTATION_V_PU, random_feeder
-from .synthetic_profiles import DAYS, random_profiles
+from .synthetic_profiles import Profiles, day_names, random_profiles
 from .synthetic_regions import cut_into_regions
-from .synthetic_transmission import random_mesh, rts24, with_candidates
+from .synthetic_transmission import ieee118, random_mesh, rts24, with_candidates
 
 Kind = Literal["feeders", "regions", "mixed"]
+_TRANSMISSION = {"rts24": rts24, "ieee118": ieee118, "mesh": random_mesh}
 
 
 def random_study(
@@ -24,14 +25,17 @@ def random_study(
     feeders: int | None = None,
     regions: int | None = None,
     periods: int | None = None,
+    days: int | None = None,
     stages: int | None = None,
     feeder_buses: int | None = None,
-    transmission: Literal["rts24", "mesh"] | None = None,
+    transmission: Literal["rts24", "ieee118", "mesh"] | None = None,
 ) -> tuple[Study, list[Grid]]:
     """A TSO with feeders, peer TSOs, or both. The grids are in the order of the study's operators.
 
     A size that is not given is drawn: 2-3 `feeders` of 8-33 `feeder_buses`, 2-3 `regions`, 1-2 `stages`,
     and 2-4 `periods` in each of two days. Even seeds take RTS-24 and odd ones a mesh of 6-14 buses.
+
+    Given `days`, the profiles are drawn apart, so that a longer calendar keeps the same networks.
     """
     if kind not in ("feeders", "regions", "mixed"):
         raise ValueError(f"kind must be feeders, regions or mixed, not {kind!r}")
@@ -40,10 +44,15 @@ def random_study(
     regions = _size("regions", regions, rng.randint(2, 3), least=2)
     periods = _size("periods", periods, rng.randint(2, 4), least=1)
     stages = _size("stages", stages, rng.randint(1, 2), least=1)
-    meshed = transmission == "mesh" if transmission else seed % 2 == 1
+    transmission = transmission or ("mesh" if seed % 2 == 1 else "rts24")
+    meshed = transmission == "mesh"
+    names = day_names(_size("days", days, 2, least=1))
+    weather = rng if days is None else Random(f"{kind}-{seed}-profiles")
 
-    profiles = random_profiles(rng, periods)
-    whole = with_candidates(rng, random_mesh(rng, profiles) if meshed else rts24(rng, profiles))
+    def profiles() -> Profiles:
+        return random_profiles(weather, periods, len(names))
+
+    whole = with_candidates(rng, _TRANSMISSION[transmission](rng, profiles()))
     handed_over: list[tuple[str, float]] = []
     if kind != "regions":
         whole, handed_over = _hand_over_load(rng, whole, feeders, meshed)
@@ -55,7 +64,7 @@ def random_study(
         size = _size("feeder_buses", feeder_buses, rng.randint(8, 33), least=3)
         host = next(n for n, grid in enumerate(grids) if any(load.bus == bus for load in grid.loads))
         grids[host] = _joined(grids[host], substation, bus)
-        feeder = random_feeder(rng, name, size, peak_mw, random_profiles(rng, periods))
+        feeder = random_feeder(rng, name, size, peak_mw, profiles())
         grids.append(_joined(feeder, substation, SUBSTATION_BUS))
         operators.append(Operator(name=name, role="dso"))
         ends = {"name": substation, "from": grids[host].name, "to": name}
@@ -67,7 +76,7 @@ def random_study(
         name=f"random-{kind}-{seed}",
         discount_rate=0.07,
         stages=tuple(Stage(year=2030 + 5 * n, years=5) for n in range(stages)),
-        days=tuple(Day(name=day, weight=365 / len(DAYS), hours=(24 / periods,) * periods) for day in DAYS),
+        days=tuple(Day(name=day, weight=365 / len(names), hours=(24 / periods,) * periods) for day in names),
         operators=tuple(operators),
         interfaces=tuple(interfaces),
     )

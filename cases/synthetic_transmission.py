@@ -1,5 +1,6 @@
 """Transmission grids for random studies, congested at their peak and with candidates that may relieve it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from random import Random
@@ -19,7 +20,29 @@ _GROWTH = 0.015
 def rts24(rng: Random, profiles: Profiles) -> Grid:
     """The bundled study's existing grid, with its loads, costs and ratings shaken and its wind moved."""
     folder = bundled_folder("rts24-three-feeders")
-    grid = read_grid(folder, read_study(folder), "tso")
+    return _shaken(rng, read_grid(folder, read_study(folder), "tso"), profiles)
+
+
+def ieee118(rng: Random, profiles: Profiles) -> Grid:
+    """The same for the three regions of `mehrtash-118` as one grid."""
+    folder = bundled_folder("mehrtash-118")
+    study = read_study(folder)
+    regions = [read_grid(folder, study, operator.name) for operator in study.operators]
+    return _shaken(rng, as_one(regions), profiles)
+
+
+def as_one(regions: Sequence[Grid]) -> Grid:
+    """Regions that were cut from one grid, and so have the same name for a bus that they share."""
+    return replace(
+        regions[0],
+        buses=tuple({bus.name: bus for grid in regions for bus in grid.buses}.values()),
+        lines=tuple(line for grid in regions for line in grid.lines),
+        generators=tuple(unit for grid in regions for unit in grid.generators),
+        loads=tuple(load for grid in regions for load in grid.loads),
+    )
+
+
+def _shaken(rng: Random, grid: Grid, profiles: Profiles) -> Grid:
     lines = [
         line.model_copy(update={"limit_mva": round(line.limit_mva * rng.uniform(0.85, 1.05), 1)})
         for line in grid.lines
@@ -74,12 +97,12 @@ def random_mesh(rng: Random, profiles: Profiles) -> Grid:
     return replace(grid, lines=tuple(rated))
 
 
-def with_candidates(rng: Random, grid: Grid) -> Grid:
-    """Offer a second circuit beside each of the most stressed lines, and beside two others."""
+def with_candidates(rng: Random, grid: Grid, stressed: int | None = None) -> Grid:
+    """Offer a second circuit beside each of the most `stressed` lines, and beside two others."""
     flows = _highest_flows_mw(grid)
     loading = {line: flow / (line.limit_mva or np.inf) for line, flow in zip(grid.lines, flows, strict=True)}
     ranked = sorted(grid.lines, key=lambda line: -loading[line])
-    stressed = max(3, len(ranked) // 7)
+    stressed = stressed or max(3, len(ranked) // 7)
     candidates = [
         line.model_copy(
             update={
