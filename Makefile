@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 SOURCE := __init__.py agents cases launcher protocol
 
-.PHONY: accuracy reproduce demo test lint test-case-libraries test-install test-compose
+.PHONY: accuracy bench reproduce demo test lint test-case-libraries test-install test-compose
 
 demo: $(VENV)/.has-report
 	"$(BIN)/gridpact" run rts24-three-feeders --method isolated --out results/demo-isolated --overwrite
@@ -34,6 +34,10 @@ test-compose: $(VENV)/.has-dev
 # For example: make accuracy OPTIONS="--methods atc --seeds 5 --jobs 2"
 accuracy: $(VENV)/.has-base
 	"$(BIN)/python" benchmarks/accuracy.py $(OPTIONS)
+
+# For example: make bench OPTIONS="rts24-9x24 --central-limit 300"
+bench: $(VENV)/.has-pypsa $(VENV)/.has-case-libraries
+	"$(BIN)/python" benchmarks/speed.py $(OPTIONS)
 
 # For example: make reproduce OPTIONS="liu mehrtash"
 reproduce: $(VENV)/.has-base

@@ -36,6 +36,7 @@ from .handover import take_over
 from .keys import read_credentials
 from .outcome import Outcome
 from .results import EXIT_BAD_INPUT, EXIT_CODES, LOG, OperatorResult, summarise, write_outcome
+from .usage import write_usage
 
 __all__ = ["AgentOptions", "Event", "run_agent"]
 
@@ -201,9 +202,12 @@ class _Agent:
         run = digest(self.terms)
         try:
             if outcome.status != "failed" or not self.folder.holds_result():
-                return write_outcome(
+                result = write_outcome(
                     self.folder.path, self.study, self.name, outcome, seconds, run=run, links=links
                 )
+                if self.ports:
+                    write_usage(self.folder.path, self.ports.meter.usage())
+                return result
         except OSError as error:
             if outcome.status != "failed":
                 outcome = Outcome("failed", reason_for(error), outcome.rounds)

@@ -19,6 +19,7 @@ from .agent_events import Event, RoundDone
 from .checkpoint import Checkpoint, Journal, Kind, Record
 from .coordination.ports import Round
 from .results import CONVERGENCE, TRANSCRIPT, csv_line
+from .usage import Meter
 
 
 class Recorder:
@@ -97,6 +98,7 @@ class RecordedPorts:
         self._computing = False
         self.seconds = recorder.seconds
         self.rounds = 0
+        self.meter = Meter()
         self.link_ids: dict[str, str] = {}
 
     def start(self) -> None:
@@ -115,6 +117,7 @@ class RecordedPorts:
         body = encode(message)
         if len(body) > self._limit:
             raise ValueError(f"a {message.kind} of {len(body)} bytes is over the limit of {self._limit}")
+        self.meter.bytes_sent += len(body)
         self._send(to, body)
 
     def receive(self, sender: str) -> Message:
@@ -141,6 +144,7 @@ class RecordedPorts:
         seconds = (past or self._recorder.record("round")).seconds
         self._recorder.add_round(done, seconds)
         self.rounds = done.number
+        self.meter.end_round(done.number)
         self._emit(RoundDone(round=done, seconds=seconds, replayed=past is not None))
 
     def finish(self) -> None:
@@ -168,6 +172,7 @@ class RecordedPorts:
     def _receive(self, sender: str) -> Message | None:
         record = self._recorder.recall("received", sender)
         body = record.data if record else self._links.receive(sender)
+        self.meter.bytes_received += len(body or b"")
         try:
             message = None if body is None else decode(body, self._types, self._limit)
         except Malformed as error:

@@ -23,8 +23,9 @@ LOG = "agent.log"
 TRANSCRIPT = "transcript.msgpack"
 CONVERGENCE = "convergence.csv"
 CHECKPOINT = "checkpoint.journal"
+USAGE = "usage.json"
 REPORT = "report.html"
-_FILES = (RESULT, CONVERGENCE, TRANSCRIPT, LOG, CHECKPOINT)
+_FILES = (RESULT, CONVERGENCE, TRANSCRIPT, LOG, CHECKPOINT, USAGE)
 _REPORT_SIGNATURE = b'<meta name="generator" content="gridpact '
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

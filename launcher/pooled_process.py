@@ -13,6 +13,7 @@ from ..agents.agent_events import BadInput, Event, Finished, Note
 from ..agents.outcome import Outcome
 from ..agents.results import write_outcome
 from ..agents.solver import SolverError
+from ..agents.usage import Meter, write_usage
 from ..cases.errors import InputError
 from ..cases.folder import read_grid, read_study
 from ..cases.options import with_settings
@@ -33,11 +34,14 @@ def plan(folder: Path, study: Study, out: Path, report: Callable[[Event], None])
         outcomes = {grid.name: Outcome("failed", f"The solver failed: {error}") for grid in grids}
     seconds, run = time.monotonic() - started, secrets.token_hex(8)
     # Pooled results all depend on each other, so `gather` misses any that is absent.
+    results = []
     for name, outcome in outcomes.items():
         links = {other: run for other in outcomes if other != name}
-        report(
-            Finished(result=write_outcome(out / name, study, name, outcome, seconds, run=run, links=links))
-        )
+        results.append(write_outcome(out / name, study, name, outcome, seconds, run=run, links=links))
+    usage = Meter().usage(pooled=True)
+    for result in results:
+        write_usage(out / result.operator, usage)
+        report(Finished(result=result))
 
 
 def _exit_with_launcher() -> None:

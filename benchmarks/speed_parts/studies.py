@@ -18,7 +18,7 @@ from gridpact.cases.tables import Generator
 from gridpact.cases.writing import write_study
 
 PEGASE = "pegase1354"
-_SEEDED = re.compile(r"(rts24|ieee118)-([1-9]\d*)x([1-9]\d*)(?:-([1-9]\d*)days)?")
+_SEEDED = re.compile(r"(rts24|ieee118)-([1-9]\d*)x([1-9]\d*)(?:-([1-9]\d*)days)?(-dc)?")
 _HOURS = 24
 _PEGASE_REGIONS = 4
 _PEGASE_STRESSED_LINES = 38
@@ -29,7 +29,7 @@ def is_seeded(name: str) -> bool:
 
 
 def write(name: str, seed: int, folder: Path) -> None:
-    """`name` is GRID-FEEDERSxPERIODS, the same with `-Ndays`, `pegase1354`, or a bundled study's."""
+    """`name` is GRID-FEEDERSxPERIODS[-Ndays][-dc], `pegase1354`, or a bundled study's."""
     if not is_seeded(name):
         gridpact.copy_study(name, folder)
         return
@@ -38,11 +38,11 @@ def write(name: str, seed: int, folder: Path) -> None:
 
 
 def _with_feeders(name: str, seed: int) -> tuple[Study, list[Grid]]:
-    grid, feeders, periods, days = _SEEDED.fullmatch(name).groups()
+    grid, feeders, periods, days, dc = _SEEDED.fullmatch(name).groups()
     days = int(days or max(int(periods) // _HOURS, 1))
     if int(periods) % days:
         raise InputError(f"{name}: {periods} periods cannot be shared equally among {days} days")
-    return random_study(
+    study, grids = random_study(
         "feeders",
         seed,
         transmission=grid,
@@ -52,6 +52,12 @@ def _with_feeders(name: str, seed: int) -> tuple[Study, list[Grid]]:
         periods=int(periods) // days,
         stages=1,
     )
+    return study, [_for_pypsa(grid) for grid in grids] if dc else grids
+
+
+def _for_pypsa(grid: Grid) -> Grid:
+    """PyPSA's linear flow has no voltages, and no line whose reactance comes with building it."""
+    return replace(grid, physics="dc", lines=tuple(line for line in grid.lines if not line.is_candidate))
 
 
 def _pegase(seed: int) -> tuple[Study, list[Grid]]:

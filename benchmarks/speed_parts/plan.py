@@ -1,0 +1,52 @@
+"""Which runs the benchmark makes. Edit `DEFAULT` to change what `make bench` measures."""
+
+from typing import NamedTuple
+
+GAPS = {"certified": 0.001, "central": 0.0001, "pypsa": 0.0001}
+DELAYS = {"atc-0ms": 0.0, "atc-50ms": 0.05}
+CENTRALS: dict[str, dict[str, str] | None] = {
+    "central": {"parallel": "on"},
+    "central-ipm": {"parallel": "on", "mip_lp_solver": "ipm"},
+    "central-1core": None,
+}
+"""HiGHS's options beside `threads`. With `None`, a small search runs on gridpact's own warm branching."""
+METHODS = ("atc", "certified", *CENTRALS, *DELAYS, "pypsa")
+
+
+class Entry(NamedTuple):
+    methods: tuple[str, ...]
+    central_limit: float = 120
+    """Seconds, for PyPSA too."""
+    limit: float = 300
+    """Seconds, for the distributed methods."""
+
+
+ATC = ("atc",)
+THREE = ("atc", "certified", "central")
+SMALL = (*THREE, "central-1core")
+PAPERS = ("nikoobakht", "liu", "moradi-sepahvand", "adaptive-nk", "mehrtash")
+
+# The targets' runs come first, so that a benchmark that is cut short has them.
+DEFAULT = {
+    "rts24-9x24": Entry((*SMALL, *DELAYS)),
+    "ieee118-9x24": Entry(THREE, limit=120),
+    "rts24-64x24": Entry(("atc", "central"), central_limit=600),
+    "rts24-20x24": Entry(ATC),
+    "rts24-200x24": Entry(ATC, limit=600),
+    "rts24-3x24": Entry(SMALL),
+    "rts24-3x240": Entry(ATC),
+    "pegase1354": Entry(ATC, limit=750),  # a method starts to close at four fifths of its limit
+    "rts24-9x24-dc": Entry(("central", "pypsa")),
+    "ieee118-3x24": Entry(SMALL, central_limit=60, limit=60),
+    "rts24-3x96": Entry(THREE, central_limit=60, limit=60),
+    "rts24-27x24": Entry(THREE, central_limit=60, limit=60),
+    **dict.fromkeys(PAPERS, Entry(SMALL, central_limit=60, limit=60)),
+}
+
+FULL = DEFAULT | {
+    f"{grid}-{feeders}x{periods}": Entry(SMALL if feeders <= 9 else THREE, central_limit=3600, limit=3600)
+    for grid in ("rts24", "ieee118")
+    for feeders in (3, 9, 27, 64, 200)
+    for periods in (24, 96)
+}
+FULL["rts24-9x24"] = FULL["rts24-9x24"]._replace(methods=DEFAULT["rts24-9x24"].methods)

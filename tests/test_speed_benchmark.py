@@ -1,0 +1,56 @@
+"""The speed benchmark's tables and verdicts, from made-up runs."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPT = Path(__file__).parents[1] / "benchmarks" / "speed.py"
+
+
+def usage(startup, rounds, ending, solver, memory):
+    each = [{"number": n, "cpu_seconds": cpu, "solver_seconds": 0} for n, cpu in enumerate(rounds, 1)]
+    times = {"cpu_seconds": startup + sum(rounds) + ending, "startup_seconds": startup, "rounds": each}
+    traffic = {"bytes_sent": 500_000, "bytes_received": 500_000}
+    return {"pooled": False, "solver_seconds": solver, "peak_memory_mb": memory, **times, **traffic}
+
+
+AGENTS = {
+    "tsos": {"tso": usage(2, [1, 2], 1, solver=3, memory=150)},
+    "dsos": {"a": usage(3, [4, 1], 0, solver=4, memory=90), "b": usage(1, [1, 8], 2, solver=11, memory=125)},
+}
+RUNS = [
+    ("rts24-9x24", "atc", 10, "converged", 100.01e6, AGENTS),
+    ("rts24-9x24", "certified", 20, "converged", 100.08e6, {}),
+    ("rts24-9x24", "central", 80, "converged", 100e6, {}),
+    ("rts24-9x24", "central-1core", 60, "converged", 100e6, {}),
+    ("rts24-64x24", "atc", 20, "converged", 100e6, {}),
+    ("rts24-64x24", "central", 600, "limit", 103e6, {}),
+    ("rts24-20x24", "atc", 10, "converged", 100e6, AGENTS),
+    ("rts24-200x24", "atc", 110, "converged", 100e6, AGENTS),
+    ("rts24-9x24-dc", "central", 5, "converged", 100e6, {}),
+    ("rts24-9x24-dc", "pypsa", 9, "converged", 101e6, {}),
+]
+
+
+def test_ratios_shares_and_verdicts(tmp_path):
+    for study, method, wall, status, cost, agents in RUNS:
+        path = tmp_path / "seed-0" / study / f"{method}.json"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        known = {"study": study, "method": method, "wall": wall, "status": status, "cost": cost}
+        path.write_text(json.dumps({"hardware": "a box", "limit": 600, "rounds": 2, **known, **agents}))
+    command = [sys.executable, SCRIPT, "--out", tmp_path, "--table"]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8")
+    for expected in (
+        "10.0 s against 60.0 s, 6.0 times | Met |",
+        "3.0 times; `rts24-9x24` is 0.080% above the best plan | **Not met** |",
+        "at least 30.0 times | **Not shown** |",
+        "| `central` | limit (600 s allowed) | 600.0 | - | 103.000 | 3.0000% |",
+        "time × 11.0, all memory × 1.0",
+        "largest DSO 125 MB; `rts24-200x24` has no other plan to compare with | **Not met** |",
+        "finishes in 10 minutes | - | Not run |",
+        # 18 of 20 s are in the solver. Apart: 3 to start, 1 + 4 and 2 + 8 in the rounds, and 2 to end.
+        "| `rts24-9x24` | `atc` | 2 | 1.50 | 150 | 125 | 10% | 20.0 |",
+    ):
+        assert expected in done.stdout, done.stderr
+    assert done.returncode == 1 and "the costs of PyPSA and central differ by 0.9901%" in done.stderr
