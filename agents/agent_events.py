@@ -1,5 +1,6 @@
 """What an agent tells whoever started it."""
 
+from functools import cache
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
@@ -9,7 +10,7 @@ from .results import OperatorResult
 
 
 class _Event(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Waiting(_Event):
@@ -53,12 +54,16 @@ class Finished(_Event):
 
 
 Event = Waiting | Connected | RoundDone | Note | BadInput | Finished
-_EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="event")])
+
+
+@cache
+def _events() -> TypeAdapter[Event]:
+    return TypeAdapter(Annotated[Event, Field(discriminator="event")])
 
 
 def parse_event(line: str | bytes) -> Event:
     """The inverse of `event.model_dump_json()`."""
-    return _EVENT.validate_json(line)
+    return _events().validate_json(line)
 
 
 def describe(event: Event) -> str:

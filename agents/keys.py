@@ -3,8 +3,6 @@
 import stat
 from pathlib import Path
 
-import tomlkit
-
 from ..cases.errors import InputError
 from ..cases.faults import Faults, suggestion
 from ..cases.folder import read_study, study_file
@@ -20,6 +18,8 @@ SECRET_KEY = "secret.key"
 
 def make_keys(study_folder: Path, operator: str, address: str, secret_key: Path | None = None) -> str:
     """Publish the operator's address and public key, and return the key. An existing secret is kept."""
+    import tomlkit  # an agent only reads keys
+
     study = read_study(study_folder)
     index = study.operators.index(find_operator(study, study_folder, operator))
     _check_address(address, "--address", dialled=True)

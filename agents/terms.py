@@ -4,8 +4,7 @@ import math
 import statistics
 from collections.abc import Callable, Mapping
 
-import networkx as nx
-
+from ..cases.graphs import Graph
 from ..cases.study import Study
 from ..protocol.planning import Link, Outline, Terms
 
@@ -26,11 +25,11 @@ def agree_terms(
     reaches = {name: _reach(study, name, outline) for name, outline in outlines.items()}
     reach_mw = sum(reaches.values())
     interfaces = [i for i in study.interfaces if i.from_operator in outlines]
-    with_angles = [name for name, outline in outlines.items() if outline.angles and share_angles]
+    with_angles = {name for name, outline in outlines.items() if outline.angles and share_angles}
     angled = [i for i in interfaces if i.from_operator in with_angles and i.to_operator in with_angles]
     if angled:  # an unrated line's angle is bounded only by the reach
         outlines = survey(reach_mw)
-    grids = nx.connected_components(nx.Graph((i.from_operator, i.to_operator) for i in angled))
+    grids = Graph((i.from_operator, i.to_operator) for i in angled).islands()
     references = {next(i.name for i in angled if i.from_operator in grid) for grid in grids}
     links = []
     for i in interfaces:

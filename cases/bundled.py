@@ -5,7 +5,6 @@ from pathlib import Path
 from .errors import InputError
 from .faults import suggestion
 from .study import STUDY_FILE
-from .writing import write_files
 
 _FOLDER = Path(__file__).parent / "studies"
 
@@ -50,6 +49,8 @@ def copy_example(name: str, out: Path) -> None:
 
 
 def _copy(folder: Path, out: Path) -> None:
+    from .writing import write_files  # it loads tomlkit, which an agent does not need
+
     # Contents only: the copy is for editing, and an installed package may be read-only.
     files = [path for path in folder.rglob("*") if path.is_file()]
     if not files:

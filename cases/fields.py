@@ -10,7 +10,9 @@ from pydantic.fields import FieldInfo
 class Record(BaseModel):
     """A table row or a TOML table. Unknown keys and non-finite numbers are errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=False, defer_build=True
+    )
 
 
 def key(meaning: str, default: Any = ..., *, unit: str = "", blank: str = "", **checks: Any) -> Any:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .doubts import doubts
 from .errors import InputError
 from .faults import Faults, suggestion
 from .files import read_sheet
@@ -22,7 +21,6 @@ from .records import names_of, parse_rows, salvage_record
 from .spellings import with_references_matched
 from .study import FORMAT, STUDY_FILE, Study
 from .study_checks import check_study
-from .supply_checks import unreachable_loads
 from .tables import TABLES
 from .toml_files import read_toml
 from .workbooks import require_small_workbook
@@ -147,6 +145,9 @@ def _require_safe_network(folder: Path, network: str, faults: Faults) -> None:
 
 
 def _review(study: Study, grid: Grid, is_wired: bool, origins: Origins, faults: Faults) -> Iterator[str]:
+    from .doubts import doubts  # agents do not review, and this loads networkx
+    from .supply_checks import unreachable_loads
+
     found = list(doubts(study, grid))
     # Where a line could not be read, what lies behind it only seems cut off.
     for load, cause in unreachable_loads(study, grid) if is_wired else ():

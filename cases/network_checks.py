@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-import networkx as nx
-
 from .faults import suggestion
+from .graphs import Graph, Parts, path_to
 from .grid import RADIAL_PHYSICS, Finding, Grid
 from .network import Line, Transformer
 from .sources import asks_connection, is_fixed, source_buses, within_reach
@@ -132,13 +131,13 @@ def _substation_taps(grid: Grid) -> Iterator[str]:
 
 
 def _loops(grid: Grid, year: int) -> Iterator[Finding]:
-    forest, joined = nx.Graph(), nx.utils.UnionFind()
+    names, joined = dict[tuple[str, str], str](), Parts[str]()
     for row in possible_branches(grid):
         start, end = row.from_bus, row.to_bus
         if not is_fixed(grid, row) or not row.may_stand(year) or start == end:
             continue
         if joined[start] == joined[end]:
-            others = [forest.edges[step]["name"] for step in pairwise(nx.shortest_path(forest, start, end))]
+            others = [names[step] for step in pairwise(path_to(end, Graph(names).tree(start)))]
             yield (
                 row,
                 f"closes a loop with {listed(others)}, but {grid.physics} needs a radial "
@@ -146,7 +145,7 @@ def _loops(grid: Grid, year: int) -> Iterator[Finding]:
             )
         else:
             joined.union(start, end)
-            forest.add_edge(start, end, name=row.name)
+            names[start, end] = names[end, start] = row.name
 
 
 def listed(names: Sequence[str]) -> str:

@@ -1,8 +1,7 @@
 """The keys of `operator.toml` that say how outages are met, and who helps to meet them."""
 
-import networkx as nx
-
 from .fields import Record, key
+from .graphs import Graph
 from .study import Interface, Study
 
 
@@ -38,8 +37,8 @@ def are_peers(study: Study, interface: Interface) -> bool:
 
 def peer_group(study: Study, name: str) -> set[str]:
     """An operator, and the TSOs that it reaches through interfaces between TSOs."""
-    graph = nx.Graph((i.from_operator, i.to_operator) for i in study.interfaces if are_peers(study, i))
-    return set(nx.node_connected_component(graph, name)) if name in graph else {name}
+    graph = Graph((i.from_operator, i.to_operator) for i in study.interfaces if are_peers(study, i))
+    return graph.island(name)
 
 
 def has_peers(study: Study, name: str) -> bool:

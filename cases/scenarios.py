@@ -36,12 +36,12 @@ def scenarios_of(grid: Grid) -> list[Scenario]:
     return [scenario.model_copy(update={"weight": scenario.weight / total}) for scenario in ranked]
 
 
-def random_for(grid: Grid, purpose: Literal["planning", "assessment"]) -> np.random.Generator:
+def random_for(grid: Grid, purpose: Literal["planning", "assessment"]) -> "np.random.Generator":
     """Each operator and purpose has a stream of its own."""
     return np.random.default_rng([grid.settings.sample_seed, *f"{purpose} {grid.name}".encode()])
 
 
-def drawn(grid: Grid, random: np.random.Generator, count: int) -> list[Scenario]:
+def drawn(grid: Grid, random: "np.random.Generator", count: int) -> list[Scenario]:
     """Independent normal factors about 1, cut off at 0."""
     factors = np.maximum(1 + random.standard_normal((count, 3)) * grid.settings.deviations, 0.0)
     return [_scenario(f"sample-{number}", 1.0, row) for number, row in enumerate(factors, 1)]

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-import networkx as nx
-
+from .graphs import Parts
 from .grid import Grid
 from .network import Branch, Line, Transformer
 from .study import Study
@@ -63,8 +62,8 @@ def _rows(grid: Grid) -> list[Line | Transformer]:
     return [*grid.lines, *grid.transformers]
 
 
-def _parts(rows: Iterable[Line | Transformer]) -> nx.utils.UnionFind:
-    parts = nx.utils.UnionFind()
+def _parts(rows: Iterable[Line | Transformer]) -> Parts[str]:
+    parts = Parts[str]()
     for row in rows:
         parts.union(row.from_bus, row.to_bus)
     return parts

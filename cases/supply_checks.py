@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-import networkx as nx
-
+from .graphs import Parts
 from .grid import Grid
 from .network_checks import listed, possible_branches
 from .study import Study
@@ -15,7 +14,7 @@ def unreachable_loads(study: Study, grid: Grid) -> Iterator[tuple[Load, str]]:
     """The first load of each island that has no source in some stage."""
     reported: set[str] = set()
     for stage in study.stages:
-        islands = nx.utils.UnionFind()
+        islands = Parts[str]()
         for row in possible_branches(grid):
             if row.may_stand(stage.year):
                 islands.union(row.from_bus, row.to_bus)

@@ -1,13 +1,11 @@
 """Reading a TOML file as plain text values. What the values mean is left to the schemas."""
 
 import re
+import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-import tomlkit
-from tomlkit.exceptions import ParseError, TOMLKitError
-from tomlkit.items import Item
 
 from .decoding import decode, read_bytes
 from .faults import Faults
@@ -22,6 +20,8 @@ _PASTED = re.compile(
     r'|[“„”](?P<quoted>[^“”"\n]*)[“”"]|(?P<space>[\xa0\u2009\u202f\u3000\u200b])',
     re.DOTALL,
 )
+# Whole numbers that `str` would not give back as they were typed: +1, -0, 0x1 and 1_000.
+_ORNATE = re.compile(r"(?<![\w.-])(\+\d|-0(?![.eE])|0[xob]|-?\d+_)")
 _HINTS = (
     (r"=\s*-?\d+,\d", "a number has a decimal point and no thousands separator"),
     (r"=\s*[\d.]+\s*%", "write a share, such as 0.08 for 8%"),
@@ -53,22 +53,47 @@ def read_toml(path: Path, faults: Faults) -> dict[str, Any] | None:
     if text is None:
         return None
     text = text.replace("\r\n", "\n")  # else tomlkit miscounts the lines
+    if not _ORNATE.search(_PASTED.sub(" ", text)):
+        with suppress(ValueError, RecursionError):
+            return {name: _as_text(value) for name, value in tomllib.loads(text, parse_float=str).items()}
+    return _read_slowly(path, text, faults)
+
+
+def _as_text(value: object) -> Any:
+    if isinstance(value, dict):
+        return {name: _as_text(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    if isinstance(value, int):
+        return str(value).lower()
+    if isinstance(value, str):
+        return value.strip()
+    raise ValueError("a date or time has lost its spelling")
+
+
+def _read_slowly(path: Path, text: str, faults: Faults) -> dict[str, Any] | None:
+    """tomlkit keeps every spelling and words its errors better, but takes many times as long."""
+    import tomlkit
+    from tomlkit.exceptions import ParseError, TOMLKitError
+
     try:
         return {name: _as_typed(value) for name, value in tomlkit.parse(text).items()}
     except TOMLKitError as error:
-        faults.add(path, f"not valid TOML: {error}{_hint(text, error)}")
+        number = error.line if isinstance(error, ParseError) else 0
+        faults.add(path, f"not valid TOML: {error}{_hint(text, number)}")
     except RecursionError:
         faults.add(path, "not valid TOML: its brackets are nested too deeply")
     return None
 
 
-def _hint(text: str, error: TOMLKitError) -> str:
-    number = error.line if isinstance(error, ParseError) else 0
+def _hint(text: str, number: int) -> str:
     line = "".join(text.splitlines()[number - 1 : number]).strip()[:100]
     return next((f"; in {line!r}, {hint}" for form, hint in _HINTS if re.search(form, line)), "")
 
 
 def _as_typed(value: object) -> Any:
+    from tomlkit.items import Item
+
     if isinstance(value, Mapping):
         return {name: _as_typed(item) for name, item in value.items()}
     if isinstance(value, list):

@@ -1,6 +1,7 @@
 """How the launcher starts a fresh process of this package."""
 
 import os
+import resource
 import sys
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -11,6 +12,21 @@ def module_command(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", module, *arguments]
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def allow_children(count: int) -> None:
+    """Each takes up to four descriptors here, and some systems start a process with 256."""
+    wanted = 256 + 4 * count
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 <= hard < wanted else wanted, hard))
+
+
 def child_environment() -> dict[str, str]:
-    """Many agents share the cores, so none may start a thread for each core."""
-    return dict(os.environ) | dict.fromkeys(_THREAD_POOLS, "1")
+    """Many agents share the cores, so none may start a thread for each core.
+
+    Nor need pydantic search every installed package for plugins.
+    """
+    return dict(os.environ) | dict.fromkeys(_THREAD_POOLS, "1") | {"PYDANTIC_DISABLE_PLUGINS": "__all__"}

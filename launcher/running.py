@@ -14,7 +14,7 @@ from ..cases.folder import read_study
 from ..cases.options import with_settings
 from ..cases.study import STUDY_FILE
 from ..protocol.keys import Credentials
-from .processes import module_command
+from .processes import allow_children, module_command
 from .progress import Progress, Rounds
 from .result import Result, combine, write_result
 from .result_folder import claimed
@@ -69,6 +69,7 @@ def run(
             on_note(f"Planning {public.name} by {method}, with one process for each of {', '.join(names)}.")
             options = [f"--set={key}={json.dumps(value)}" for key, value in chosen.items()]
             options += ["--resume"] if resume else []
+            allow_children(len(names))
             jobs = [agent_job(folder, n, out, own, options) for n, own in local_credentials(public).items()]
         ending = _follow(jobs, Rounds(names, on_progress), on_note)
         result = _saved(out, combine(public.name, method, names, ending.results, ending.failure))
@@ -87,6 +88,7 @@ def agent_job(
         module_command(f"{__package__}", "agent", *arguments),
         to_line(credentials),
         (credentials.listen,) if isinstance(credentials.listen, int) else (),
+        is_leaf=len(credentials.neighbours) == 1,
     )
 
 

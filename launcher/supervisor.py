@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -14,10 +15,15 @@ from queue import Empty, SimpleQueue
 from ..agents.agent_events import BadInput, Event, Finished, parse_event
 from ..agents.results import OperatorResult
 from ..cases.errors import InputError
-from .processes import child_environment
+from .job_process import event_writer as event_writer
+from .processes import child_environment, usable_cores
 
 # How long a process gets to end by itself once the run is lost, and again once it is told to stop.
 _GRACE_SECONDS = 3.0
+# In a crowd of processes that all start at once, a hub gets too little time to answer their greetings.
+_STARTING_PER_CORE = 4
+_CROWD_PER_CORE = 8
+_NICER = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Job:
     """Its standard input, which unlike its arguments and environment no other process can see."""
     descriptors: tuple[int, ...] = ()
     """Files that it inherits. The supervisor closes its own copies."""
+    is_leaf: bool = False
+    """It has one neighbour. In a crowd it gives way to the hubs, for which all others wait."""
 
 
 @dataclass
@@ -42,27 +50,14 @@ class Ending:
     interrupted: bool = False
 
 
-def event_writer() -> Callable[[Event], None]:
-    """A job's end of the pipe. From here on, whatever a library prints goes to standard error."""
-    pipe = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)
-
-    def write(event: Event) -> None:
-        # Without its launcher a job is about to end anyway.
-        with suppress(BrokenPipeError):
-            pipe.write(event.model_dump_json().encode() + b"\n")
-
-    return write
-
-
 _Inbox = SimpleQueue[tuple["_Child", bytes]]
 
 
 class _Child:
-    def __init__(self, job: Job, inbox: _Inbox, stack: ExitStack) -> None:
+    def __init__(self, job: Job, inbox: _Inbox, stack: ExitStack, gives_way: bool) -> None:
         self.job = job
         self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        # In a session of its own it misses the terminal's Ctrl-C, so one process decides how a run ends.
+        # In a group of its own it misses the terminal's Ctrl-C, so one process decides how a run ends.
         self.process = subprocess.Popen(
             job.command,
             stdin=subprocess.PIPE,
@@ -70,9 +65,12 @@ class _Child:
             stderr=self._errors,
             pass_fds=job.descriptors,
             env=child_environment(),
-            start_new_session=True,
+            process_group=0,
         )
         stack.callback(self._reap)
+        if gives_way:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) + _NICER)
         threading.Thread(target=self._talk, args=(inbox,), daemon=True).start()
 
     def _talk(self, inbox: _Inbox) -> None:
@@ -109,9 +107,8 @@ class _Child:
 def supervise(jobs: Sequence[Job], on_event: Callable[[Job, Event], None]) -> Ending:
     """Run `jobs` until all have ended, or one has failed. A job's bad input is raised as `InputError`."""
     with ExitStack() as stack:
-        watch = _Watch(on_event)
+        watch = _Watch(jobs, on_event, stack)
         try:
-            watch.start(jobs, stack)
             watch.until_lost()
         except KeyboardInterrupt:
             watch.ending.interrupted = True
@@ -122,25 +119,38 @@ def supervise(jobs: Sequence[Job], on_event: Callable[[Job, Event], None]) -> En
 
 
 class _Watch:
-    def __init__(self, on_event: Callable[[Job, Event], None]) -> None:
+    def __init__(self, jobs: Sequence[Job], on_event: Callable[[Job, Event], None], stack: ExitStack) -> None:
         self.ending = Ending()
         self._on_event = on_event
         self._inbox: _Inbox = SimpleQueue()
         self._running: set[_Child] = set()
+        self._starting: set[_Child] = set()
+        """Those that have said nothing yet."""
+        self._queued = deque(sorted(jobs, key=lambda job: job.is_leaf))
+        self._stack, self._cores = stack, usable_cores()
+        self._is_crowd = len(jobs) > _CROWD_PER_CORE * self._cores
+        stack.callback(self._drop_queued)
 
-    def start(self, jobs: Sequence[Job], stack: ExitStack) -> None:
-        try:
-            for job in jobs:
-                self._running.add(_Child(job, self._inbox, stack))
-        except OSError as error:
-            self.ending.failure = f"A process could not be started: {error}."
-        finally:
-            for job in jobs:
-                for descriptor in job.descriptors:
-                    os.close(descriptor)
+    def _start_more(self) -> None:
+        while self._queued and (not self._is_crowd or len(self._starting) < _STARTING_PER_CORE * self._cores):
+            job = self._queued.popleft()
+            try:
+                child = _Child(job, self._inbox, self._stack, self._is_crowd and job.is_leaf)
+            except OSError as error:
+                self.ending.failure = f"A process could not be started: {error}."
+                return
+            finally:
+                _close_descriptors(job)
+            self._running.add(child)
+            self._starting.add(child)
+
+    def _drop_queued(self) -> None:
+        while self._queued:
+            _close_descriptors(self._queued.pop())
 
     def until_lost(self) -> None:
         deadline = None
+        self._start_more()
         while self._running and not self.ending.failure:
             if deadline is None and any(r.status == "failed" for r in self.ending.results.values()):
                 deadline = time.monotonic() + _GRACE_SECONDS
@@ -152,6 +162,8 @@ class _Watch:
             else:
                 if ended and not self.ending.results.keys() >= set(ended.job.operators):
                     self.ending.failure = ended.obituary()
+                elif deadline is None:
+                    self._start_more()
 
     def stop(self) -> None:
         for child in self._running:
@@ -164,6 +176,7 @@ class _Watch:
     def _take(self, deadline: float | None) -> _Child | None:
         """Handle the next line of any child. Returns the child if that was the end of its output."""
         child, line = self._inbox.get(timeout=deadline and max(deadline - time.monotonic(), 0))
+        self._starting.discard(child)
         if not line:
             self._running.discard(child)
             return child
@@ -177,3 +190,8 @@ class _Watch:
             self.ending.results[event.result.operator] = event.result
         self._on_event(child.job, event)
         return None
+
+
+def _close_descriptors(job: Job) -> None:
+    for descriptor in job.descriptors:
+        os.close(descriptor)

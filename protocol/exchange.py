@@ -106,7 +106,7 @@ class Exchange:
         dialler, link, blocked = neighbour.dialler, neighbour.link, False
         if self.quit or not dialler.answered:
             if not dialler.greeted:
-                dialler.greeted = dialler.send(encode(self._me.hello(link, self.quit)))
+                dialler.greeted = dialler.send(self._me.hello(link, self.quit))
                 blocked = not dialler.greeted
                 neighbour.needs_no_telling |= dialler.greeted and self.quit is not None
         else:
@@ -203,7 +203,7 @@ class Exchange:
 
     def _answer(self, neighbour: Neighbour, route: bytes | None) -> None:
         if route is not None:
-            self._listener.answer(route, encode(self._me.hello(neighbour.link, self.quit)))
+            self._listener.answer(route, self._me.hello(neighbour.link, self.quit))
             neighbour.needs_no_telling |= self.quit is not None
 
     def _send(self, neighbour: Neighbour, frame: LinkFrame) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import msgpack
+
 from .codec import printable
 from .frames import Blame, Hello, Impostor, PeerError
 from .link import Link
@@ -22,9 +24,11 @@ class Identity:
     seniors: Collection[str] = ()
     """The operators listed before this one."""
 
-    def hello(self, link: Link, quit: Blame | None) -> Hello:
+    def hello(self, link: Link, quit: Blame | None) -> bytes:
+        """Encoded. The terms grow with the study, so they are not checked again for each neighbour."""
         peer_token = link.peer_token if link.bound else None
-        return Hello(sender=self.name, token=self.token, peer_token=peer_token, terms=self.terms, quit=quit)
+        hello = Hello(sender=self.name, token=self.token, peer_token=peer_token, terms=(), quit=quit)
+        return bytes(msgpack.packb(hello.model_dump() | {"terms": self.terms}))
 
     def judge(self, hello: Hello, link: Link, met: bool) -> None:
         """Raise `Unwelcome` if the peer is to leave, and `PeerError` if this agent is."""

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 
 import zmq
 
-from .codec import encode
 from .exchange import BEAT_SECONDS, QUIET_SECONDS, Exchange, Watcher
 from .frames import Blame
 from .handshake import Identity
@@ -44,7 +43,7 @@ class Links:
     ) -> None:
         """Raises `OSError` if it cannot listen. With `quit`, the links serve only to pass that on."""
         links = {n: Link(n, me.token, positions.get(n, Position())) for n in credentials.neighbours}
-        hello_size = len(encode(me.hello(Link("", me.token, Position()), None)))
+        hello_size = len(me.hello(Link("", me.token, Position()), None))
         limit = max(largest_message, hello_size) + _SPARE_BYTES
         self._exchange = Exchange(me, credentials, links, limit, wait, watcher)
         self._exchange.quit = quit
@@ -153,7 +152,8 @@ class Links:
                 else:
                     self._exchange.read(source)
             if time.monotonic() >= self._next_tick:
-                self._next_tick = time.monotonic() + BEAT_SECONDS
+                # Agents on one machine beat together, so that a hub wakes once for many of them.
+                self._next_tick = (time.monotonic() // BEAT_SECONDS + 1) * BEAT_SECONDS
                 self._exchange.tick()
 
     def _flush(self) -> None:

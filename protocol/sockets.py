@@ -3,12 +3,12 @@
 import itertools
 import os
 import socket
+import sys
 from collections.abc import Callable
 from typing import Literal
 
 import zmq
 from zmq.utils import z85
-from zmq.utils.monitor import recv_monitor_message
 
 from .keys import Contact, Credentials, public_key_of, split_address
 
@@ -95,6 +95,8 @@ class Dialler:
         self.socket.ipv6 = ":" in self._address[0]
         self.socket.reconnect_ivl, self.socket.reconnect_ivl_max = 100, 500
         self.socket.connect_timeout = 5000
+        # A neighbour that is slow to start has refused nothing. The exchange redials if it stays silent.
+        self.socket.handshake_ivl = 0
         self.monitor = self.socket.get_monitor_socket(_FAILED_HANDSHAKE, f"inproc://monitor-{next(_IDS)}")
         self.socket.connect(f"tcp://{contact.address}")
 
@@ -115,7 +117,8 @@ class Dialler:
         """Which key the failed handshakes since the last call show to be wrong, if any."""
         events = set()
         while self.monitor.poll(0):
-            events.add(recv_monitor_message(self.monitor)["event"])
+            # The event is the first 16 bits. pyzmq's reader of these would import asyncio and ssl.
+            events.add(int.from_bytes(self.monitor.recv_multipart()[0][:2], sys.byteorder))
         if zmq.EVENT_HANDSHAKE_FAILED_AUTH in events:
             return "our key"
         # A server that cannot open our greeting just hangs up. So does a proxy with nothing behind it.

@@ -24,6 +24,8 @@ def digest(terms: Terms) -> str:
 
 def differences(ours: Terms, theirs: Terms, here: str = "here", there: str = "there") -> str:
     """What differs, in words. Empty if nothing does."""
+    if ours == theirs:
+        return ""
     a, b = dict(ours), dict(theirs)
     keys = [key for key in a | b if a.get(key) != b.get(key)]
     phrases = [

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-import networkx as nx
-
+from ...cases.graphs import Graph, path_to
 from ...cases.study import Study
 from ...protocol import parallel, planning, voting
 from ...protocol.message import ProtocolError
@@ -15,19 +14,18 @@ NEEDS_ANSWER = (*planning.NEEDS_ANSWER, *parallel.NEEDS_ANSWER, voting.Poll)
 
 def group_of(study: Study, operator: str) -> list[str]:
     """The operators that interfaces join to this one, itself included, in the study's order."""
-    joined = nx.node_connected_component(_graph(study), operator)
+    joined = _graph(study).island(operator)
     return [o.name for o in study.operators if o.name in joined]
 
 
 def first_lead(study: Study, group: Sequence[str]) -> str:
-    return min(group, key=lambda name: study.operator(name).role != "tso")
+    tsos = {operator.name for operator in study.operators if operator.role == "tso"}
+    return min(group, key=lambda name: name not in tsos)
 
 
-def _graph(study: Study) -> nx.Graph:
-    graph = nx.Graph()
-    graph.add_nodes_from(operator.name for operator in study.operators)
-    graph.add_edges_from((i.from_operator, i.to_operator) for i in study.interfaces)
-    return graph
+def _graph(study: Study) -> Graph[str]:
+    ends = ((i.from_operator, i.to_operator) for i in study.interfaces)
+    return Graph(ends, (operator.name for operator in study.operators))
 
 
 class Routes:
@@ -37,10 +35,9 @@ class Routes:
         self.me, self.lead, self._peers = me, lead, peers
         roles = {operator.name: operator.role for operator in study.operators}
         # A path runs through a DSO only where there is no other.
-        paths = nx.single_source_dijkstra_path(
-            _graph(study), lead, weight=lambda start, _end, _: 1 if roles[start] == "tso" else len(roles)
-        )
-        self._parent = paths[me][-2] if me != lead else me
+        _, before = _graph(study).shortest(lead, lambda start, _: 1 if roles[start] == "tso" else len(roles))
+        paths = {name: path_to(name, before) for name in before}
+        self._parent = before[me]
         self._toward = {name: path[path.index(me) + 1] for name, path in paths.items() if me in path[:-1]}
 
     def exchange(self, messages: Sequence[Routed], handle: Callable[[Routed], Routed | None]) -> list[Routed]:

@@ -5,8 +5,7 @@ from collections.abc import Collection
 from functools import cache
 from typing import Any
 
-import networkx as nx
-
+from ...cases.graphs import Graph
 from ...cases.tables import Line
 from ..boundary import Quantity
 from .interfaces import shared_at
@@ -45,10 +44,8 @@ class Angles:
     def _pin_references(self, lines: Lines, shared_buses: set[str]) -> set[str]:
         """Give each island a reference, unless it takes one from a peer. Returns the buses that do."""
         buses = [bus.name for bus in self._site.grid.buses]
-        graph = nx.Graph(list(lines.corridors))
-        graph.add_nodes_from(buses)
         anchored: set[str] = set()
-        for island in nx.connected_components(graph):
+        for island in Graph(lines.corridors, buses).islands():
             if island & shared_buses:
                 anchored |= island
                 continue

@@ -1,5 +1,7 @@
 """Assembles one operator's model."""
 
+from importlib import import_module
+
 from pyomo.core import Block
 
 from ...cases.grid import Grid
@@ -9,12 +11,16 @@ from .balance import add_balances
 from .capacitors import add_capacitors
 from .interfaces import add_interfaces
 from .investments import add_investments
-from .lindistflow import add_lindistflow
-from .meshed import MESHED
 from .site import Site
-from .socp import add_socp
 
-PHYSICS = {**MESHED, "lindistflow": add_lindistflow, "socp": add_socp}
+PHYSICS = {
+    "dc": "dc",
+    "linear-ac": "linear_ac",
+    "conic-ac": "conic_ac",
+    "lindistflow": "lindistflow",
+    "socp": "socp",
+}
+"""The module NAME that holds `add_NAME`. An operator imports only its own."""
 
 
 def build_operator(block: Block, grid: Grid, boundary: Boundary) -> Site:
@@ -29,5 +35,6 @@ def add_network(site: Site) -> None:
     """All that lies between the assets and the boundary."""
     add_capacitors(site)
     add_interfaces(site)
-    PHYSICS[site.grid.physics](site)
+    name = PHYSICS[site.grid.physics]
+    getattr(import_module(f".{name}", __package__), f"add_{name}")(site)
     add_balances(site)

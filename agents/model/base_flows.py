@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-import networkx as nx
 import numpy as np
 
+from ...cases.graphs import Graph, Parts
 from ...cases.sources import source_buses
 from ...cases.tables import Line
 from ..program import Floats
@@ -68,19 +68,19 @@ def _drawn(site: Site, lines: Lines) -> dict[str, Floats]:
 
 def _tree_flows(lines: Iterable[Line], drawn: dict[str, Floats], sources: list[str]) -> dict[str, Floats]:
     """Takes the lines in order, and leaves out each that would close a loop or join two sources."""
-    forest, joined = nx.Graph(), nx.utils.UnionFind()
+    between, joined = dict[tuple[str, str], Line](), Parts[str]()
     joined.union(*sources)
     for line in lines:
         if joined[line.from_bus] != joined[line.to_bus]:
             joined.union(line.from_bus, line.to_bus)
-            forest.add_edge(line.from_bus, line.to_bus, line=line)
-    flows = {}
+            between[line.from_bus, line.to_bus] = between[line.to_bus, line.from_bus] = line
+    forest, flows = Graph(between), {}
     beyond: dict[str, Floats | float] = defaultdict(float)
-    for tree in nx.connected_components(forest):
+    for tree in forest.islands():
         # An island is fed where it has the most to give.
         root = min(sorted(tree), key=lambda bus: (bus not in sources, drawn[bus][0].sum()))
-        for parent, child in reversed(list(nx.bfs_edges(forest, root))):
-            line, carried = forest.edges[parent, child]["line"], drawn[child] + beyond[child]
+        for child, parent in reversed(list(forest.tree(root).items())[1:]):
+            line, carried = between[parent, child], drawn[child] + beyond[child]
             beyond[parent] = beyond[parent] + carried
             flows[line.name] = carried if line.from_bus == parent else -carried
     return flows

@@ -3,9 +3,9 @@
 import math
 from functools import cache
 
-import networkx as nx
 import numpy as np
 
+from ...cases.graphs import Graph
 from ...cases.sources import asks_connection, roots
 from ...cases.tables import Line
 from ..program import Floats
@@ -23,7 +23,7 @@ class FlowRanges:
 
     def __init__(self, site: Site, lines: Lines) -> None:
         self._site = site
-        self._graph = nx.Graph(list(lines.corridors))
+        self._graph = Graph(lines.corridors)
         self._fed = set(site.grid.settings.interfaces.values())
         self._buses = {bus.name: bus for bus in site.grid.buses}
         self._reactances = [line for line in lines.usable if line.x_ohm]
@@ -49,11 +49,9 @@ class FlowRanges:
 
     def _sides(self, line: Line) -> list[tuple[list[str], int]]:
         """The parts with no interface to which this line alone leads, and the sign of what they inject."""
-        self._graph.remove_edge(line.from_bus, line.to_bus)
-        ahead, behind = (
-            nx.node_connected_component(self._graph, end) for end in (line.to_bus, line.from_bus)
-        )
-        self._graph.add_edge(line.from_bus, line.to_bus)
+        self._graph.part(line.from_bus, line.to_bus)
+        ahead, behind = self._graph.island(line.to_bus), self._graph.island(line.from_bus)
+        self._graph.join(line.from_bus, line.to_bus)
         sides = [] if line.from_bus in ahead else [(ahead, -1), (behind, 1)]
         return [(sorted(side), sign) for side, sign in sides if not side & self._fed]
 

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import networkx as nx
 from pyomo.core import Binary, ConstraintList, Var, quicksum, value
 
+from ...cases.graphs import Graph
 from ...cases.sources import asks_connection, must_connect, roots
 from ..outcome import Cell
 from .lines import Corridor, Lines
@@ -59,8 +59,8 @@ def _forbid_loops(site: Site, lines: Lines) -> None:
     A loop gives one of its buses a whole line or more, whereas a forest of n buses can always keep every
     bus at (n − 1) / n.
     """
-    meshed = nx.k_core(nx.Graph(list(lines.corridors)), 2)
-    looped = [line for line in lines.usable if meshed.has_edge(line.from_bus, line.to_bus)]
+    meshed = dict.fromkeys(Graph(lines.corridors).core())
+    looped = [line for line in lines.usable if line.from_bus in meshed and line.to_bus in meshed]
     share = site.block.invest.share = Var([line.name for line in looped], _stages(site), bounds=(0, 1))
     rules = site.block.invest.radiality
     for stage in _stages(site):

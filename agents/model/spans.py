@@ -3,9 +3,8 @@
 import math
 from functools import cache
 
-import networkx as nx
-
 from ...cases.errors import InputError
+from ...cases.graphs import Graph
 from ...cases.grid import Grid
 from ...cases.tables import Line
 from .branches import branches
@@ -21,12 +20,12 @@ class Spans:
         self._branches = {} if grid.physics == "dc" else branches(grid, self._lines)
         # A negative reactance lets power circulate, beyond what the sinks draw.
         self._flow_bound_mw = flow_bound_mw if min(self._mw_per_rad.values(), default=0) >= 0 else math.inf
-        self._permanent = nx.Graph()
-        self._permanent.add_nodes_from(bus.name for bus in grid.buses)
+        spreads = {}
         for ends in self._lines.corridors:
             if groups := self._lines.permanent(ends):
-                self._permanent.add_edge(*ends, weight=min(max(map(self._spread, g)) for g in groups))
-        self._distances = cache(lambda bus: nx.single_source_dijkstra_path_length(self._permanent, bus))
+                spreads[ends] = spreads[ends[::-1]] = min(max(map(self._spread, g)) for g in groups)
+        self._permanent = Graph(spreads, (bus.name for bus in grid.buses))
+        self._distances = cache(lambda bus: self._permanent.shortest(bus, lambda *ends: spreads[ends])[0])
 
     def limits_mw(self, line: Line) -> tuple[float, float]:
         """The least and most flow that a line's rating and angle limits allow."""
@@ -52,9 +51,13 @@ class Spans:
 
         A path need cross each permanent island once, and one corridor fewer than there are islands.
         """
-        islands = list(nx.connected_components(self._permanent))
+        islands = list(self._permanent.islands())
         island_of = {bus: index for index, island in enumerate(islands) for bus in island}
         across = sum(2 * max(self._distances(min(island)).values()) for island in islands)
+        if len(islands) == 1:
+            return float(across)
+        import networkx as nx  # slow to import, and few grids get here
+
         crossings = nx.Graph()
         for (bus, other), lines in self._lines.corridors.items():
             if (ends := (island_of[bus], island_of[other]))[0] != ends[1]:

@@ -7,27 +7,34 @@ from ...cases.grid import Grid
 from ...cases.scenarios import has_scenarios, is_robust
 from ..model.operation import add_operation
 from ..model.site import Site
-from .contingencies import add_contingencies
 from .copies import Network
-from .reliability import add_reliability
-from .robust import add_worst_cases
-from .stochastic import add_scenarios
 
 
 def add_operations(site: Site, network: Network) -> None:
-    """One operation, or one for each scenario."""
+    """One operation, or one for each scenario. Only what the operator asks for is imported."""
 
     def operate(part: Site) -> None:
         add_operation(part)
         network(part)
-        add_contingencies(part, network)
-        add_worst_cases(part, network)
+        if part.grid.settings.security == "n-1" or part.boundary.owners:
+            from .contingencies import add_contingencies
+
+            add_contingencies(part, network)
+        if is_robust(part.grid):
+            from .robust import add_worst_cases
+
+            add_worst_cases(part, network)
 
     if has_scenarios(site.grid):
+        from .stochastic import add_scenarios
+
         add_scenarios(site, operate)
     else:
         operate(site)
-    add_reliability(site, site.parts[0] if site.parts else site, network)
+    if site.grid.settings.reliability_samples:
+        from .reliability import add_reliability
+
+        add_reliability(site, site.parts[0] if site.parts else site, network)
 
 
 def refuse_copies(grids: Sequence[Grid], method: str) -> None:

@@ -111,9 +111,9 @@ def agent(
         handover=handover,
     )
     if handover:
-        from ..supervisor import event_writer
+        from ..job_process import run_job
 
-        raise Exit(run_agent(options, event_writer()))
+        raise Exit(run_job(options))
     from ..view import show_event
 
     raise Exit(run_agent(options, show_event))
