@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..cases.horizon import Horizon
-from ..cases.outages import are_peers, peer_group
+from ..cases.outages import between_peers, peer_group
 from ..cases.study import Interface, Study
 from ..protocol.planning import Link, Terms
 from .program import Floats, Indices
@@ -66,12 +66,11 @@ class Boundary:
         counts = zip(study.operators, terms.outages, strict=False)
         self.owners = [operator.name for operator, count in counts for _ in range(count)]
         """Whose outage each state is, from state 1 on."""
-        between_peers = [s for s in self.series if are_peers(study, s.interface)]
+        ties = {interface.name for interface in between_peers(study)}
+        tied = [s for s in self.series if s.interface.name in ties]
         for state, owner in enumerate(self.owners, 1):
             group = peer_group(study, owner)
-            self.series += [
-                replace(s, state=state) for s in between_peers if s.interface.to_operator in group
-            ]
+            self.series += [replace(s, state=state) for s in tied if s.interface.to_operator in group]
         self.periods = len(self.horizon.periods)
         weights = [period.weight for period in self.horizon.periods]
         self.period_weights: Floats = np.tile(weights, 1 + len(self.owners))

@@ -35,9 +35,14 @@ def are_peers(study: Study, interface: Interface) -> bool:
     return all(study.operator(end).role == "tso" for end in (interface.from_operator, interface.to_operator))
 
 
+def between_peers(study: Study) -> list[Interface]:
+    tsos = {operator.name for operator in study.operators if operator.role == "tso"}
+    return [i for i in study.interfaces if i.from_operator in tsos and i.to_operator in tsos]
+
+
 def peer_group(study: Study, name: str) -> set[str]:
     """An operator, and the TSOs that it reaches through interfaces between TSOs."""
-    graph = Graph((i.from_operator, i.to_operator) for i in study.interfaces if are_peers(study, i))
+    graph = Graph((i.from_operator, i.to_operator) for i in between_peers(study))
     return graph.island(name)
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from pyomo.core import Constraint, quicksum
+from pyomo.core import Constraint
 
 from ..outcome import Cell
-from .site import Duals, Report, Site
+from .site import Duals, Report, Site, flat_sum
 
 
 def add_balances(site: Site) -> None:
@@ -18,8 +18,8 @@ def add_balances(site: Site) -> None:
         for bus in buses:
             label = f"balance {'active' if kind == 'mw' else 'reactive'} power at bus {bus!r}"
             for t, _ in site.periods:
-                failed = site.slack(label, t) - site.slack(label, t)
-                balance[bus, t] = (0, quicksum(injections.terms[bus, t]) + failed, 0)
+                failed = site.slack(label, t), -site.slack(label, t)
+                balance[bus, t] = flat_sum([*injections.terms[bus, t], *failed]) == 0
 
     def rows(t: int, dual: Duals) -> Iterator[Sequence[Cell]]:
         for bus in buses:

@@ -26,10 +26,11 @@ class Compiled:
         objective = generate_standard_repn(total, quadratic=False)
         cost = np.zeros(len(self._variables))
         cost[self.columns_of(objective.linear_vars)] = objective.linear_coefs
+        bounds = [variable.bounds for variable in self._variables]
         self.program = Program(
             cost=cost,
-            lower=np.array([_or(variable.lb, -math.inf) for variable in self._variables]),
-            upper=np.array([_or(variable.ub, math.inf) for variable in self._variables]),
+            lower=np.array([_or(least, -math.inf) for least, _ in bounds]),
+            upper=np.array([_or(most, math.inf) for _, most in bounds]),
             integer=np.array([variable.is_integer() for variable in self._variables]),
             rows=rows,
             constant=float(objective.constant),
@@ -76,7 +77,9 @@ class Compiled:
         return dual
 
     def _rows(self, constraints: list[Any], borrows: bool) -> Rows:
-        start, columns, values, lower, upper = [0], [], [], [], []
+        start, lower, upper = [0], [], []
+        columns: list[int] = []
+        values: list[float] = []
         for constraint in constraints:
             least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
             linear = generate_standard_repn(body, quadratic=False)
@@ -86,12 +89,12 @@ class Compiled:
                 if self._column.setdefault(id(variable), len(self._variables)) == len(self._variables):
                     self._variables.append(variable)
                     self.borrowed.append(variable)
-            columns += [self._column[id(variable)] for variable in linear.linear_vars]
+            columns += map(id, linear.linear_vars)
             values += linear.linear_coefs
             start.append(len(columns))
             lower.append(_or(least, -math.inf) - linear.constant)
             upper.append(_or(most, math.inf) - linear.constant)
-        indices = np.array(start, dtype=np.intp), np.array(columns, dtype=np.intp)
+        indices = np.array(start, dtype=np.intp), np.array([self._column[c] for c in columns], dtype=np.intp)
         return Rows(*indices, np.array(values, dtype=float), np.array(lower), np.array(upper))
 
 

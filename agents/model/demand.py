@@ -34,14 +34,14 @@ def add_loads(site: Site) -> None:
         for t, period in site.periods:
             factor = load_factor(grid, site.horizon, load, period)
             may_shed = (load.name, t) in shed_mw
-            served = factor
             if may_shed:
-                shed_mw[load.name, t].setub(max(load.p_mw * factor, 0.0))
-                served = factor - shed_mw[load.name, t] / load.p_mw
-                site.charge("lost load", t, lost_load_price * shed_mw[load.name, t])
+                shed = shed_mw[load.name, t]
+                shed.setub(max(load.p_mw * factor, 0.0))
+                site.charge("lost load", t, lost_load_price * shed)
             for injections, demand in ((site.active, load.p_mw), (site.reactive, load.q_mvar)):
                 ends = -demand * factor, 0.0 if may_shed else -demand * factor
-                injections.add(load.bus, t, -demand * served, min(ends), max(ends))
+                drawn = ends[0] + demand * (1 / load.p_mw) * shed if may_shed else ends[0]
+                injections.add(load.bus, t, drawn, min(ends), max(ends))
 
     def rows(t: int, _: object) -> Iterator[Sequence[Cell]]:
         for load in grid.loads:

@@ -25,7 +25,15 @@ class Results:
 
 def true_costs(site: Site) -> dict[tuple[str, int], float]:
     """By kind and stage, in the solution that the model holds. What is absent is 0."""
-    costs = defaultdict(float, {key: sum(map(value, terms)) for key, terms in site.costs.items()})
+    return _corrected(site, _model_costs(site))
+
+
+def _model_costs(site: Site) -> dict[tuple[str, int], float]:
+    return {key: sum(map(value, terms)) for key, terms in site.costs.items()}
+
+
+def _corrected(site: Site, model_costs: dict[tuple[str, int], float]) -> dict[tuple[str, int], float]:
+    costs = defaultdict(float, model_costs)
     for correction in site.corrections:
         for kind, stage, amount in correction():
             costs[kind, stage] += amount
@@ -34,9 +42,10 @@ def true_costs(site: Site) -> dict[tuple[str, int], float]:
 
 def read_results(site: Site, duals: Duals) -> Results:
     years = site.horizon.years
-    model_cost = sum(sum(map(value, terms)) for terms in site.costs.values())
+    model_costs = _model_costs(site)
+    model_cost = sum(model_costs.values())
     moved = [change for finish in site.finishers for change in finish()]
-    costs = true_costs(site)
+    costs = true_costs(site) if site.finishers else _corrected(site, model_costs)
     for kind, stage, amount in moved:
         costs[kind, stage] += amount
 

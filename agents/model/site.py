@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import Any as AnyIndex
 from pyomo.core import Block, ConstraintList, Var
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
+from pyomo.repn.standard_repn import generate_standard_repn
 
 from ...cases.circuits import with_single_circuits
 from ...cases.grid import Grid
@@ -17,6 +18,8 @@ from ..boundary import Boundary
 from ..outcome import Cell
 from ..program import Family, Floats, Indices, PieceRow, Separator
 from ..solver import Budget
+
+_NUMBERS = (float, int, np.number)
 
 Expression = Any
 """A number, or a linear Pyomo expression."""
@@ -150,9 +153,30 @@ class Site:
         if isinstance(switch, int):
             variable.bounds = least * switch, most * switch
             return
-        units = switch.ub if switch.is_variable_type() else compute_bounds_on_expr(switch)[1]
+        units = switch.ub if switch.is_variable_type() else _most(switch)
         variable.bounds = min(least, 0.0) * units, max(most, 0.0) * units
         if least:
             rows.add(variable >= least * switch)
         if most:
             rows.add(variable <= most * switch)
+
+
+def _most(expression: Expression) -> float:
+    linear = generate_standard_repn(expression, quadratic=False)
+    terms = zip(linear.linear_coefs, linear.linear_vars, strict=True)
+    return float(linear.constant + sum(c * (v.ub if c > 0 else v.lb) for c, v in terms))
+
+
+def flat_sum(terms: Iterable[Expression]) -> Expression:
+    """As `quicksum`, but with no sum nested in it, which makes it several times as quick to compile."""
+    flat: list[Expression] = []
+    is_linear = True
+    for term in terms:
+        kind = type(term)
+        if kind is LinearExpression:
+            flat += term.args
+        else:
+            flat.append(term)
+            is_plain = kind is MonomialTermExpression or isinstance(term, _NUMBERS) or term.is_variable_type()
+            is_linear = is_linear and is_plain
+    return LinearExpression(flat) if is_linear else SumExpression(flat)
