@@ -1,16 +1,13 @@
 """`python -m gridpact.launcher` is the `gridpact` command."""
 
-import atexit
-import gc
 import sys
+
+from .processes import collect_rarely
 
 
 def main() -> None:
-    # Imports and models make many objects and little garbage. Collecting among them, and again at exit,
-    # takes a fifth of an agent's start-up.
-    gc.set_threshold(500_000)
-    atexit.register(gc.freeze)
     if "--handover" in sys.argv:
+        collect_rarely()
         from .job_process import options_of, run_job
 
         if options := options_of(sys.argv[1:]):

@@ -1,5 +1,7 @@
 """How the launcher starts a fresh process of this package."""
 
+import atexit
+import gc
 import os
 import resource
 import sys
@@ -10,6 +12,15 @@ _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 def module_command(module: str, *arguments: str) -> list[str]:
     """`-P` keeps a file in the working directory from shadowing a module."""
     return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def collect_rarely() -> None:
+    """Imports and models make many objects and little garbage.
+
+    Collecting among them, and again at exit, would take a fifth of a process's start-up.
+    """
+    gc.set_threshold(300_000)
+    atexit.register(gc.freeze)
 
 
 def usable_cores() -> int:

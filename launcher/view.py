@@ -1,24 +1,18 @@
 """What the commands show. Names come from users' files, so nothing here is read as markup."""
 
 import sys
-from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from rich.cells import cell_len
-from rich.console import Console, Group
-from rich.live import Live
-from rich.progress import Progress as Spinner
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.text import Text
 
 from ..agents.agent_events import BadInput, Event, Finished, describe
-from .checking import Check
 from .progress import Progress
 from .result import OperatorPlan, Result
 
-_ROUNDS_SHOWN = 10
+if TYPE_CHECKING:
+    from .checking import Check
 
 
 def printable(text: str) -> str:
@@ -53,38 +47,29 @@ class RunView:
     """The latest rounds, redrawn in place on a terminal; anywhere else, a line for each round."""
 
     def __init__(self) -> None:
-        console = Console()
-        self._lines: deque[Text] = deque(maxlen=_ROUNDS_SHOWN)
-        self._spinner = Spinner(SpinnerColumn(), TextColumn("planning"), TimeElapsedColumn())
-        self._spinner.add_task("", total=None)
-        self._live = Live(console=console, refresh_per_second=4) if console.is_interactive else None
+        self._live = None
+        if sys.stdout.isatty():
+            from .live_view import live_rounds  # slow to import, and the agents start only after it
+
+            self._live = live_rounds()
 
     def __enter__(self) -> Self:
         if self._live:
-            self._live.update(self._spinner)
             self._live.start()
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         if self._live:
-            self._live.update(Group(*self._lines))
             self._live.stop()
 
     def note(self, text: str) -> None:
-        if self._live:
-            self._live.console.print(Text(printable(text)))
-        else:
-            say(text)
+        (self._live.note if self._live else say)(printable(text))
 
     def progress(self, done: Progress) -> None:
         mismatch = "" if done.mismatch_mw is None else f"mismatch {done.mismatch_mw:11.4f} MW"
         gap = "" if done.gap is None else f"  gap {done.gap:.3%}"
         line = f"round {done.round:4}  {done.phase:12}  {mismatch:23}  {done.seconds:6.1f} s{gap}"
-        if self._live:
-            self._lines.append(Text(line))
-            self._live.update(Group(*self._lines, self._spinner))
-        else:
-            say(line)
+        (self._live.add if self._live else say)(line)
 
 
 def show_result(result: Result) -> None:
@@ -119,7 +104,7 @@ def _show_plans(plans: Mapping[str, OperatorPlan], total: float | None = None) -
     table(rows, numbers=(1, 2))
 
 
-def show_check(check: Check) -> None:
+def show_check(check: "Check") -> None:
     warnings = any(note.startswith("warning: ") for o in check.operators.values() for note in o.notes)
     verdict = "No faults found, but see the warnings below." if warnings else "No faults found."
     say(
@@ -136,7 +121,7 @@ def show_check(check: Check) -> None:
         say(note)
 
 
-def notes_of(check: Check) -> list[str]:
+def notes_of(check: "Check") -> list[str]:
     own = (f"{name}: {note}" for name, operator in check.operators.items() for note in operator.notes)
     return [one_line(note) for note in (*check.notes, *own)]
 

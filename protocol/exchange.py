@@ -106,7 +106,8 @@ class Exchange:
         dialler, link, blocked = neighbour.dialler, neighbour.link, False
         if self.quit or not dialler.answered:
             if not dialler.greeted:
-                dialler.greeted = dialler.send(self._me.hello(link, self.quit))
+                # A hello holds the whole study, so none is made for a neighbour that is not there.
+                dialler.greeted = dialler.has_room() and dialler.send(self._me.hello(link, self.quit))
                 blocked = not dialler.greeted
                 neighbour.needs_no_telling |= dialler.greeted and self.quit is not None
         else:

@@ -50,6 +50,7 @@ class Links:
         self._neighbours = self._exchange.neighbours
         self._sync, self._watcher, self._wait = sync, watcher, wait
         self._changed = threading.Condition()
+        self._awaited: list[Callable[[], bool]] = []
         self._failure: Exception | None = None
         self._close_by: float | None = None
         self._next_tick = 0.0
@@ -122,7 +123,11 @@ class Links:
         self._ear.close()
 
     def _until(self, done: Callable[[], bool]) -> None:
-        self._changed.wait_for(lambda: self._failure is not None or done())
+        self._awaited.append(done)
+        try:
+            self._changed.wait_for(lambda: self._failure is not None or done())
+        finally:
+            self._awaited.remove(done)
         if self._failure:
             raise self._failure
 
@@ -145,7 +150,6 @@ class Links:
     def _listen(self) -> None:
         ready = self._exchange.poller.poll(max(0, int(1000 * (self._next_tick - time.monotonic())) + 1))
         with self._changed:
-            self._changed.notify_all()
             for source, _ in ready:
                 if isinstance(source, int):
                     self._ear.recv(4096)
@@ -155,6 +159,9 @@ class Links:
                 # Agents on one machine beat together, so that a hub wakes once for many of them.
                 self._next_tick = (time.monotonic() // BEAT_SECONDS + 1) * BEAT_SECONDS
                 self._exchange.tick()
+            # Most frames are heartbeats, for which the planning thread need not wake.
+            if any(done() for done in self._awaited):
+                self._changed.notify_all()
 
     def _flush(self) -> None:
         with self._changed:

@@ -100,6 +100,9 @@ class Dialler:
         self.monitor = self.socket.get_monitor_socket(_FAILED_HANDSHAKE, f"inproc://monitor-{next(_IDS)}")
         self.socket.connect(f"tcp://{contact.address}")
 
+    def has_room(self) -> bool:
+        return bool(int(self.socket.get(zmq.EVENTS)) & zmq.POLLOUT)
+
     def send(self, data: bytes) -> bool:
         try:
             self.socket.send(data, zmq.NOBLOCK)

@@ -59,11 +59,12 @@ class Method:
         return planning.CostedAnswers in self.messages
 
     def load(self) -> "LeadFunction":
-        """Imported late, since the launcher reads this table and needs no solver."""
+        """Imported when it is called, since only a lead needs it."""
         stem = (self.form or self.name).replace("-", "_")
         module = "parallel" if parallel.Go in self.messages else stem
-        lead: LeadFunction = getattr(import_module(f".{module}", __package__), f"lead_{stem}")
-        return lead
+        return lambda *arguments: getattr(import_module(f".{module}", __package__), f"lead_{stem}")(
+            *arguments
+        )
 
 
 METHODS = {

@@ -8,6 +8,7 @@ import typer
 from typer import Exit, Option
 
 from ...cases.errors import InputError
+from ..processes import collect_rarely
 from . import auditing, building, deploying, planning, reporting, studies, sweeping, transcripts, verifying
 
 app = typer.Typer(
@@ -39,6 +40,7 @@ def _options(
 
 
 def main() -> None:
+    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may lie outside the terminal's encoding
     try:
