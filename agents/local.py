@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
-import networkx as nx
 import numpy as np
 
+from ..cases.graphs import Graph
 from ..protocol.planning import Question
 from .duality import stacked
 from .program import Floats, Formulation, Indices, Program, Rows
@@ -222,14 +222,16 @@ class LocalProblem:
         latest = np.full(len(rows), -1)
         np.maximum.at(latest, row, of_column)
         links = np.unique(np.column_stack([of_column, latest[row]])[of_column != latest[row]], axis=0)
-        graph = nx.Graph(links.tolist())
-        if -1 in graph:
-            graph.add_edge(-1, 0)  # investment counts in the first period
-        graph.add_nodes_from(range(len(self.period_weights)))
+        graph: Graph[int] = Graph(links.tolist(), range(len(self.period_weights)))
+        if -1 in graph.neighbours:
+            graph.join(-1, 0)  # investment counts in the first period
         # A feeder has no part in the states of its TSO's peers.
-        graph.add_edges_from((0, int(empty)) for empty in np.setdiff1d(list(graph), [-1, *period]))
+        for empty in np.flatnonzero(
+            np.bincount(period[period >= 0], minlength=len(self.period_weights)) == 0
+        ):
+            graph.join(0, int(empty))
         first = np.zeros(len(self.period_weights), dtype=np.intp)
-        for linked in nx.connected_components(graph):
+        for linked in graph.islands():
             periods = sorted(linked - {-1})
             first[periods] = periods[0]
         return np.unique(first, return_inverse=True)[1]

@@ -8,16 +8,20 @@ from ...protocol.message import ProtocolError
 from ...protocol.planning import Handover, Standing, Verdict
 from .cascade import cascade, opening_deal
 from .desk import RELAXED
-from .ending import finish, first_shortfall_price, raise_shortfall_price
-from .haggling import haggle
+from .ending import conclude, finish, first_shortfall_price, raise_shortfall_price
+from .haggling import WORTHWHILE, haggle
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
+from .market import CROWD_SWEEPS, Market, is_crowded, minor_feeders
 from .rounds import Request
 from .search import choose_own_plan
 
 _GAP = 1e-5
 _SWEEPS = 20
 _TURNS_EACH = 8
+_MARKET_GAPS = 10
+"""A market stops within this many gaps, since it is all the feeders' savings together that it measures."""
+_REASON = "No operator would change its plan"
 
 
 @dataclass
@@ -32,12 +36,14 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
     turns = _take_over(lead, standing) if standing else _open(lead)
     gap = lead.gap_asked(_GAP)
     deciding = [name for name in lead.group if name not in lead.fixed]
-    feeders = [name for name in deciding if name in lead.feeders]
+    crowded, minor = is_crowded(lead), minor_feeders(lead)
+    feeders = [name for name in deciding if name in lead.feeders and name not in minor]
     leaders = [name for name in deciding if name not in lead.feeders] or [lead.me]
     content = None  # the plans under which no feeder wished to change its own
     while True:
         before = turns.deal.plans
-        turns.deal = choose_own_plan(lead, turns.deal, gap).deal
+        if lead.peers or not crowded or turns.haggled:  # else the lead chooses in the market
+            turns.deal = choose_own_plan(lead, turns.deal, gap, mixed=minor).deal
         if lead.me in leaders:
             turns.quiet = turns.quiet + 1 if turns.deal.plans == before else 1
             turns.taken += 1
@@ -46,16 +52,25 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
             later = [name for name in leaders if lead.group.index(name) > lead.group.index(lead.me)]
             return _hand_over(lead, turns, (later or leaders)[0])
         before = turns.deal.plans
+        opening = crowded and not turns.haggled
+        if opening:
+            market = Market(lead, turns.deal, _MARKET_GAPS * gap)
+            traded = market.clear()
+            close = traded.cost - market.bound <= WORTHWHILE * gap * traded.turnover
+            if close and not (lead.peers or market.silent) and (verdict := conclude(lead, traded, _REASON)):
+                return verdict
+            turns.deal, feeders = traded.deal, [*feeders, *(n for n in market.silent if n not in feeders)]
         cleared = None if before == content else choose_by_ladder(lead, turns.deal, feeders, gap)
         content = (cleared or turns).deal.plans
-        if not cleared and not turns.haggled:
-            cleared, turns.haggled = haggle(lead, turns.deal, gap), True
+        if opening or not (cleared or turns.haggled):
+            turns.deal, turns.haggled = (cleared or turns).deal, True
+            cleared = haggle(lead, turns.deal, gap, minor)
             while cleared and lead.agreed and not cleared.misses.none:  # missing was cheaper than building
                 raise_shortfall_price(lead, turns.deal)
-                cleared = haggle(lead, turns.deal, gap)
+                cleared = haggle(lead, turns.deal, gap, minor)
         turns.deal, turns.quiet = cleared.deal if cleared else turns.deal, 0
         if turns.deal.plans == before or tired:
-            if verdict := finish(lead, turns.deal, "No operator would change its plan"):
+            if verdict := finish(lead, turns.deal, _REASON):
                 return verdict
             raise_shortfall_price(lead, turns.deal)
             turns.taken, turns.haggled, content = 0, False, None
@@ -64,7 +79,8 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
 def _open(lead: Lead) -> Turns:
     """Find the prices with every plan relaxed. Peers then build all that they used, and so can serve it."""
     lead.rounds.shortfall_price = first_shortfall_price(lead)
-    deal = cascade(lead, opening_deal(lead), "relaxed", _SWEEPS)
+    deal = opening_deal(lead)
+    deal = cascade(lead, deal, "relaxed", CROWD_SWEEPS if is_crowded(lead) and not lead.peers else _SWEEPS)
     requests = {
         name: Request(RELAXED, [lead.firm(name, deal.targets)], "round up")
         for name in lead.peers

@@ -11,9 +11,10 @@ from ...protocol.planning import Handover, Standing, Verdict
 from .cascade import cascade, opening_deal
 from .clearing import Cleared
 from .desk import RELAXED
-from .ending import finish, first_shortfall_price, raise_shortfall_price
+from .ending import conclude, first_shortfall_price, raise_shortfall_price
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
+from .market import CROWD_SWEEPS, Market, is_crowded, minor_feeders
 from .master import Master
 from .probes import probe
 from .rounds import Request
@@ -35,14 +36,16 @@ def lead_certified(lead: Lead, _: Standing | None) -> Verdict | Handover:
     lead.rounds.shortfall_price = first_shortfall_price(lead)
     deal = opening_deal(lead)
     if lead.feeders:
-        deal = cascade(lead, deal, "relaxed", _SWEEPS)
+        deal = cascade(
+            lead, deal, "relaxed", CROWD_SWEEPS if is_crowded(lead) and not lead.peers else _SWEEPS
+        )
     _disclose(lead, lead.peers)
     while True:
         best = _prove(lead, deal, gap)
         reason = (
             "The gap asked for is proven" if _closed(lead, best, gap) else "The bound can rise no further"
         )
-        if verdict := finish(lead, best.deal, reason):
+        if verdict := conclude(lead, best, reason):
             return verdict
         raise_shortfall_price(lead, best.deal)
 
@@ -54,27 +57,67 @@ def _disclose(lead: Lead, names: Sequence[str]) -> list[str]:
     return list(found)
 
 
+def _bound_at(lead: Lead, names: Sequence[str], plans: Deal, deals: Sequence[Deal]) -> None:
+    """Each whole plan costs at least this much at these prices, which the relaxed cuts cannot show."""
+    requests = {
+        name: Request(plans.plans[name], [lead.at_prices(name, deal) for deal in deals], "bound")
+        for name in names
+    }
+    lead.rounds.ask("bound", requests)
+    lead.rounds.report(None)
+
+
 def _prove(lead: Lead, relaxed: Deal, gap: float) -> Cleared:
-    guide = choose_own_plan(lead, relaxed, gap, lambda _, bound: lead.prove(bound))
-    undecided = [name for name in lead.others if guide.deal.plans[name] == RELAXED]
-    if not (best := choose_by_ladder(lead, guide.deal, undecided, gap / 4)):
-        return guide
-    if not _closed(lead, best, gap):
-        # Each whole plan costs at least this much at these prices, which the relaxed cuts cannot show.
-        requests = {
-            name: Request(
-                best.deal.plans[name],
-                [lead.at_prices(name, deal) for deal in (guide.deal, best.deal)],
-                "bound",
-            )
-            for name in undecided
-        }
-        lead.rounds.ask("bound", requests)
-        lead.rounds.report(None)
-        lead.prove(Master(lead, relaxed.plans).choose(gap * best.turnover / 4, guide.deal.plans)[1])
-    if _closed(lead, best, gap) or not (opened := _disclose(lead, undecided)):
+    if is_crowded(lead) and not lead.peers:
+        best = _by_market(lead, relaxed, gap)
+        guide = best.deal.with_plans({name: relaxed.plans[name] for name in lead.feeders})
+    else:
+        best = choose_own_plan(lead, relaxed, gap, lambda _, bound: lead.prove(bound))
+        guide = best.deal
+        if not (undecided := _undecided(lead, guide)):
+            return best
+        if is_crowded(lead):
+            best = Market(lead, guide, _market_gap(gap)).clear()
+        else:
+            best = choose_by_ladder(lead, guide, undecided, gap / 4) or best
+        if not _closed(lead, best, gap):
+            _bound_at(lead, undecided, best.deal, [guide, best.deal])
+            lead.prove(Master(lead, relaxed.plans).choose(gap * best.turnover / 4, guide.plans)[1])
+    return best if _closed(lead, best, gap) else _by_disclosure(lead, relaxed, guide, best, gap)
+
+
+def _undecided(lead: Lead, deal: Deal) -> list[str]:
+    return [name for name in lead.others if deal.plans[name] == RELAXED]
+
+
+def _market_gap(gap: float) -> float:
+    """A loose proof is no reason for a worse plan."""
+    return min(gap / 4, _GAP)
+
+
+def _by_market(lead: Lead, relaxed: Deal, gap: float) -> Cleared:
+    """The market finds the plan. Bounds at its prices then rule out the lead's other plans, one by one."""
+    market = Market(lead, relaxed, _market_gap(gap))
+    best = market.clear()
+    chooser, tried, bounded = Master(lead, relaxed.plans), [best.deal.plans[lead.me]], 0
+    while True:
+        _bound_at(lead, lead.feeders, best.deal, market.guides[bounded:])
+        bounded = len(market.guides)
+        plans, bound = chooser.choose(gap * best.turnover / 2, best.deal.plans)
+        lead.prove(bound)
+        if _closed(lead, best, gap) or plans[lead.me] in tried or len(tried) > _PATIENCE:
+            return best
+        tried.append(plans[lead.me])
+        best = market.improve(best, plans[lead.me])
+
+
+def _by_disclosure(lead: Lead, relaxed: Deal, guide: Deal, best: Cleared, gap: float) -> Cleared:
+    minor = minor_feeders(lead)
+    undecided = [name for name in _undecided(lead, guide) if name not in minor]
+    # Among many more, a few feeders' decisions would close little of the gap, by a very slow search.
+    if len(set(minor) - lead.fixed) > len(undecided) or not (opened := _disclose(lead, undecided)):
         return best
-    probe(lead, guide.deal, opened)
+    probe(lead, guide, opened)
     requests = {name: Request(best.deal.plans[name], [lead.firm(name, best.deal.targets)]) for name in opened}
     deal = best.deal.with_plans(
         {name: reply.plan for name, reply in lead.rounds.ask("bound", requests).items()}
@@ -89,7 +132,7 @@ def _prove(lead: Lead, relaxed: Deal, gap: float) -> Cleared:
         gaps.append((leader or best).cost - bound)
         return not rest_relaxed and (len(gaps) <= _PATIENCE or gaps[-1] < 0.8 * gaps[-1 - _PATIENCE])
 
-    return search(lead, Master(lead, relaxed.plans), replace(best, deal=deal), gap, watch)
+    return search(lead, Master(lead, relaxed.plans), replace(best, deal=deal, polished=False), gap, watch)
 
 
 def _closed(lead: Lead, best: Cleared, gap: float) -> bool:

@@ -31,6 +31,8 @@ class Cleared:
     turnover: float
     """What gaps are measured against, since the lead does not know the total cost."""
     misses: Misses
+    polished: bool = False
+    """Whether it is tight enough to settle."""
 
 
 def clear(
@@ -59,7 +61,7 @@ def clear(
         centre = best.deal if best else deal
         plans = {**deal.plans, **proposal.builds}
         requests = {
-            n: Request(plans[n], _questions(lead, n, offer, centre, n in proposal.floors))
+            n: Request(plans[n], questions_on(lead, n, offer, centre, n in proposal.floors))
             for n in lead.others
         }
         replies = lead.rounds.ask(phase, requests)
@@ -94,7 +96,7 @@ def clear(
             return replace(best, bound=bound)
 
 
-def _questions(lead: Lead, name: str, offer: Deal, centre: Deal, mixed: bool) -> list[Question]:
+def questions_on(lead: Lead, name: str, offer: Deal, centre: Deal, mixed: bool) -> list[Question]:
     """The first asks for the cost of the offer. The others place tangents where the optimum is likely."""
     entries, price = lead.boundary.entries(name), lead.typical_price(centre.prices)
     weights = price / lead.rounds.sizes
@@ -104,6 +106,13 @@ def _questions(lead: Lead, name: str, offer: Deal, centre: Deal, mixed: bool) ->
     softer = [question(offer.targets[entries], firmness=share * firm.firmness) for share in (0.1, 0.01)]
     between = replace(offer, targets=(offer.targets + centre.targets) / 2)
     return [firm, *softer, lead.at_prices(name, offer, 10 * weights), lead.firm(name, between.targets)]
+
+
+def turnover_of(lead: Lead, deal: Deal, own_cost: float) -> float:
+    """The lead's cost, or the value of what is traded if that is more."""
+    boundary = lead.boundary
+    traded = lead.typical_price(deal.prices) * (boundary.weight * boundary.is_power) @ np.abs(deal.targets)
+    return max(abs(own_cost), float(traded), 1e-6 * boundary.cost_unit)
 
 
 def _judge(lead: Lead, offer: Deal, proposal: Proposal, replies: dict[str, Reply]) -> Cleared:
@@ -129,10 +138,7 @@ def _judge(lead: Lead, offer: Deal, proposal: Proposal, replies: dict[str, Reply
         )
         turnover = max(abs(proposal.own_cost) + above, price * misses.weighted, 1e-6 * boundary.cost_unit)
     elif lead.pricing.costs:
-        traded = float(
-            lead.typical_price(offer.prices) * (boundary.weight * boundary.is_power) @ np.abs(offer.targets)
-        )
-        turnover = max(abs(proposal.own_cost), traded, price * misses.weighted, 1e-6 * boundary.cost_unit)
+        turnover = max(turnover_of(lead, offer, proposal.own_cost), price * misses.weighted)
     else:
         turnover = price * misses.weighted * (not misses.none)
     return Cleared(offer, float(cost), float(bound), float(turnover), misses)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...protocol.planning import Verdict
-from .clearing import clear
+from .clearing import Cleared, clear
 from .desk import RELAXED
 from .lead import Deal, Lead
 from .master import Master
@@ -25,10 +25,20 @@ def first_shortfall_price(lead: Lead) -> float:
 
 def finish(lead: Lead, deal: Deal, reason: str) -> Verdict | None:
     """Clear the deal's plans tightly and settle them. Returns nothing if someone still misses."""
+    return conclude(lead, polish(lead, deal), reason)
+
+
+def polish(lead: Lead, deal: Deal, master: Master | None = None) -> Cleared:
     introduce(lead, deal)
-    master = Master(lead, deal.plans, lead.feeders)
+    master = master or Master(lead, deal.plans, lead.feeders)
     cleared = clear(lead, master, deal, "polish", gap=_FINAL_GAP, movement_mw=_FINAL_MOVEMENT_MW)
     lead.keep(cleared.deal, cleared.cost, cleared.turnover, cleared.misses)
+    return replace(cleared, polished=True)
+
+
+def conclude(lead: Lead, cleared: Cleared, reason: str) -> Verdict | None:
+    """The same for a deal that may be polished already."""
+    cleared = cleared if cleared.polished else polish(lead, cleared.deal)
     if cleared.misses.none and lead.settle(cleared.deal).none:
         return lead.conclude("converged", f"{reason}, and all agree on the exchange.", settled=True)
     return None

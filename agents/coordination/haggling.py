@@ -5,7 +5,7 @@ operator offers the plans that it would choose under other terms, with the price
 switch, and the lead picks from these menus while it chooses its own plan.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from .probes import probes
 from .rounds import Request
 from .search import choose_own_plan, clear_plans, search
 
-_WORTHWHILE = 50
+WORTHWHILE = 50
 """Haggling is skipped if building candidates in part would save less than this many gaps."""
 _PEER_VALUES = 20
 """A relaxed plan links all periods, and cuts learn a peer's curve only in this few boundary values."""
@@ -27,9 +27,9 @@ _NEXT_BEST = 2
 """How many plans a larger peer offers, at the present deal."""
 
 
-def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
-    """Returns nothing if there is too little to gain."""
-    deciding = [name for name in lead.others if name not in lead.fixed]
+def haggle(lead: Lead, deal: Deal, gap: float, aside: Collection[str] = ()) -> Cleared | None:
+    """The feeders in `aside` keep their plans. Returns nothing if there is too little to gain."""
+    deciding = [name for name in lead.others if name not in lead.fixed and name not in aside]
     if not deciding:
         return None
     large = [
@@ -42,9 +42,9 @@ def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
         for _ in range(_NEXT_BEST if large else 0)
     ]
     if names := list(_menus(lead, deal, {name: [RELAXED] for name in deciding if name not in large})):
-        enough = start.cost - _WORTHWHILE * gap * start.turnover
+        enough = start.cost - WORTHWHILE * gap * start.turnover
         relaxed = deal.with_plans(dict.fromkeys(names, RELAXED))
-        guide = choose_own_plan(lead, relaxed, 10 * gap, lambda _, bound: bound < enough)
+        guide = choose_own_plan(lead, relaxed, 10 * gap, lambda _, bound: bound < enough, aside)
         if guide.bound < enough:
             terms += _other_terms(lead, guide.deal, deal, names)
     offered: dict[str, list[int]] = {name: [] for name in deciding}
@@ -56,7 +56,7 @@ def haggle(lead: Lead, deal: Deal, gap: float) -> Cleared | None:
         lead.rounds.report(None)
     if not (menus := _menus(lead, deal, offered)):
         return None
-    return search(lead, Master(lead, deal.plans, menus=menus), start, gap)
+    return search(lead, Master(lead, deal.plans, aside, menus), start, gap)
 
 
 def _other_terms(lead: Lead, guide: Deal, deal: Deal, names: list[str]) -> Iterator[dict[str, Question]]:

@@ -1,6 +1,5 @@
 """`isolated`: each DSO plans alone against a flat tariff, and those above plan for what it draws."""
 
-import networkx as nx
 import numpy as np
 
 from ...protocol.planning import Question, Standing, Verdict
@@ -45,12 +44,13 @@ class _Alone:
 
     def __init__(self, lead: Lead) -> None:
         self._lead, boundary, study = lead, lead.boundary, lead.study
-        graph = nx.Graph((s.interface.from_operator, s.interface.to_operator) for s in boundary.series)
-        graph.add_nodes_from(lead.group)
         tops = [name for name in lead.group if study.operator(name).role == "tso"]
         fed = {s.interface.to_operator for s in boundary.series}
         tops = tops or [name for name in lead.group if name not in fed] or [lead.me]
-        self.levels: list[list[str]] = list(nx.bfs_layers(graph, tops))[::-1]
+        self.levels, reached = [tops], set(tops)
+        while below := [n for above in self.levels[0] for n in study.neighbours(above) if n not in reached]:
+            self.levels.insert(0, list(dict.fromkeys(below)))
+            reached.update(below)
         height = {name: index for index, level in enumerate(self.levels) for name in level}
         rises = [height[s.interface.from_operator] - height[s.interface.to_operator] for s in boundary.series]
         self._drawer = np.repeat(rises, boundary.periods)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from ..solver import Infeasible
 from .book import BOUNDS, DISCLOSED, Plan
 from .desk import RELAXED
 from .lead import Lead
-from .stand_ins import Cuts, Hull, Menu, StandIn, add_decisions, lowest_cost
+from .stand_ins import Bids, Cuts, Hull, Menu, StandIn, add_decisions, lowest_cost
+
+_WHOLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Proposal:
     """For each operator whose disclosed decisions are relaxed."""
     objective: float
     own_cost: float
+    own_plan: Floats
     own_shortfall: Floats
     floors: Mapping[str, Floats]
     """By mixed operator and block: a response helps if, payments included, it costs less than this."""
@@ -29,8 +33,9 @@ class Proposal:
 class Master:
     """Each other operator has a copy of its boundary values, which may miss the targets at a price.
 
-    Those in `mixed` are held as mixtures of their responses, and the rest as cuts. The lead may choose
-    among the plans in `menus`, and among all plans of an operator that has disclosed its decisions.
+    Those in `mixed` are held as mixtures of their responses, those in `bids` as mixtures under several
+    plans, and the rest as cuts. The lead may choose among the plans in `menus`, and among all plans of an
+    operator that has disclosed its decisions.
     """
 
     def __init__(
@@ -39,6 +44,7 @@ class Master:
         plans: Mapping[str, Plan],
         mixed: Collection[str] = (),
         menus: Mapping[str, Sequence[int]] | None = None,
+        bids: Mapping[str, Sequence[int]] | None = None,
     ) -> None:
         self._lead, boundary = lead, lead.boundary
         self._problem = problem = lead.rounds.desk.problem
@@ -52,6 +58,7 @@ class Master:
         )
         self._links: dict[str, Indices] = {}
         self._hulls: dict[str, Hull] = {}
+        self._bids: dict[str, Bids] = {}
         self._menus: dict[str, Menu] = {}
         self._builds: dict[str, Indices] = {}
         self._relaxed: list[str] = []
@@ -60,23 +67,36 @@ class Master:
         cuts: list[Cuts] = []
         for name in lead.others:
             entries = boundary.entries(name)
+            if bids and name in bids:
+                self._link(name)
+                self._bids[name] = Bids(
+                    solver, bids[name], partial(lead.rounds.curve, name), self._links[name]
+                )
+                continue
             lower, upper = boundary.lower[entries], boundary.upper[entries]
             # A mixture keeps the limits by itself, and a bound that bound would take part of its price.
             limits = (-np.inf, np.inf) if name in mixed else (lower, upper)
             copy = solver.add_columns(np.zeros(len(entries)), *limits)
-            miss_costs = lead.pricing.shortfall_per_mwh * boundary.weight[entries]
-            missed = solver.add_columns(np.column_stack([miss_costs, miss_costs]), 0, np.inf)
-            link = Rows.even(np.column_stack([self.targets[entries], copy, missed]), [1, -1, 1, -1], 0, 0)
-            self._links[name] = solver.add_rows(link)
+            self._link(name, copy)
             if name in mixed:
-                self._hulls[name] = Hull(solver, lead.rounds.curve(name, plans[name]), copy)
+                mixture = solver.add_rows(Rows.even(copy[:, None], 1, 0, 0))
+                self._hulls[name] = Hull(solver, lead.rounds.curve(name, plans[name]), mixture)
             elif menus and name in menus:
                 curves = {plan: lead.rounds.curve(name, plan) for plan in menus[name]}
                 self._menus[name] = Menu(solver, curves, boundary.cost_unit, copy, lower, upper)
                 self._level += self._menus[name].level
             else:
                 cuts += self._cuts(name, plans[name], copy)
-        self._stand_ins: list[StandIn] = [*cuts, *self._hulls.values(), *self._menus.values()]
+        self._mixed: dict[str, Hull | Bids] = {**self._hulls, **self._bids}
+        self._stand_ins: list[StandIn] = [*cuts, *self._mixed.values(), *self._menus.values()]
+
+    def _link(self, name: str, *copy: Indices) -> None:
+        """Rows for the targets less an operator's own values, which may differ at the price of a miss."""
+        entries = self._lead.boundary.entries(name)
+        costs = self._lead.pricing.shortfall_per_mwh * self._lead.boundary.weight[entries]
+        missed = self.solver.add_columns(np.column_stack([costs, costs]), 0, np.inf)
+        columns = np.column_stack([self.targets[entries], *copy, missed])
+        self._links[name] = self.solver.add_rows(Rows.even(columns, [1, *[-1] * len(copy), 1, -1], 0, 0))
 
     def _cuts(self, name: str, plan: Plan, copy: Indices) -> list[Cuts]:
         rounds, unit = self._lead.rounds, self._lead.boundary.cost_unit
@@ -97,11 +117,13 @@ class Master:
         return sum(stand_in.update() for stand_in in self._stand_ins) > 0
 
     def fix(self, plans: Mapping[str, Plan]) -> None:
-        """Hold the lead's own plan and the disclosed decisions. What `plans` leaves out is relaxed."""
+        """Hold the lead's own plan, the bids and the disclosed decisions. What `plans` leaves out is relaxed."""
         integers, number = self._problem.integers, plans.get(self._lead.me, RELAXED)
         own = self._lead.rounds.desk.plan(number) if isinstance(number, int) else None
         free = self._program.lower[integers], self._program.upper[integers]
         self.solver.set_bounds(integers, *(free if own is None else (own, own)))
+        for name, bids in self._bids.items():
+            bids.hold(plans.get(name, RELAXED))
         self._relaxed = [name for name in self._builds if not isinstance(plans.get(name), tuple)]
         for name, columns in self._builds.items():
             most = self._lead.rounds.book.decisions[name].most
@@ -131,6 +153,21 @@ class Master:
         plans |= {name: tuple(values[columns].tolist()) for name, columns in self._builds.items()}
         return plans, choice.bound + self._level
 
+    def round_bids(self, plans: Mapping[str, Plan], absolute_gap: float) -> dict[str, Plan]:
+        """The best single bid of each feeder that the best mixture splits, and the one bid of each other."""
+        self.update()
+        self.fix(plans)
+        shares, split = self.solver.solve().values, []
+        for bids in self._bids.values():
+            if shares[bids.switches].max() > 1 - _WHOLE:
+                bids.hold(bids.plans[shares[bids.switches].argmax()])
+            else:
+                split += bids.switches
+        if split:
+            self.solver.set_bounds(np.array(split), 0, 1)
+            shares[split] = self.solver.choose(np.array(split), absolute_gap=absolute_gap).values
+        return {name: bids.plans[shares[bids.switches].argmax()] for name, bids in self._bids.items()}
+
     def _start(self, plans: Mapping[str, Plan] | None) -> Floats | None:
         if plans is None or not isinstance(number := plans[self._lead.me], int):
             return None
@@ -153,7 +190,7 @@ class Master:
         boundary, solution = self._lead.boundary, self.solver.solve()
         prices = np.zeros(len(boundary))
         # The two sides' prices differ where a limit binds. A mixed operator must be asked at its own.
-        for name in sorted(self._links, key=self._hulls.__contains__):
+        for name in sorted(self._links, key=self._mixed.__contains__):
             entries = boundary.entries(name)
             prices[entries] = (
                 boundary.signs(name) * solution.duals[self._links[name]] / boundary.weight[entries]
@@ -167,8 +204,9 @@ class Master:
             },
             objective=solution.objective + self._level,
             own_cost=float(self._program.cost @ own + self._program.constant),
+            own_plan=own[self._problem.integers],
             own_shortfall=self._problem.shortfall(own),
-            floors={name: solution.duals[hull.wholes] for name, hull in self._hulls.items()},
+            floors={name: solution.duals[hull.wholes] for name, hull in self._mixed.items()},
         )
 
     def prices_without(self, name: str, exchanges: Floats) -> Floats:

@@ -5,7 +5,7 @@ price it rightly, until no untried plan looks better than the best.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from .book import Plan
@@ -59,11 +59,16 @@ def _undecided(lead: Lead, plans: Mapping[str, Plan]) -> bool:
     return any(not isinstance(plans[name], tuple) for name in lead.rounds.book.decisions)
 
 
-def choose_own_plan(lead: Lead, deal: Deal, gap: float, watch: Watcher = lambda best, bound: True) -> Cleared:
-    """The lead's best plan, and that of those who have disclosed their decisions, given the others'."""
+def choose_own_plan(
+    lead: Lead, deal: Deal, gap: float, watch: Watcher = lambda best, bound: True, mixed: Collection[str] = ()
+) -> Cleared:
+    """The lead's best plan, and that of those who have disclosed their decisions, given the others'.
+
+    Feeders in `mixed` are far quicker to search over, but then no bound is proven.
+    """
     cleared = clear_plans(lead, deal, "clear", gap / 4)
     if not len(lead.rounds.desk.problem.integers) and not lead.rounds.book.decisions:
         watch(cleared, cleared.bound)
         return cleared
     probe(lead, cleared.deal, lead.feeders)
-    return search(lead, Master(lead, deal.plans), cleared, gap, watch)
+    return search(lead, Master(lead, deal.plans, mixed), cleared, gap, watch)

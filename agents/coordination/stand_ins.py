@@ -1,6 +1,6 @@
 """How the lead's own problem represents another operator, from that operator's answers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...protocol.planning import Decisions
 from ..program import Floats, Indices, Row, Rows
 from ..solver import Solver
+from .book import Plan
 from .curves import Tangent
 
 _STEEPEST = 100.0
@@ -105,10 +106,16 @@ class Cuts:
 class Hull:
     """Mixtures of an operator's responses. It can keep to any of them, at no more than the mixed cost."""
 
-    def __init__(self, solver: Solver, curve: list[Tangent], copy: Indices) -> None:
+    def __init__(
+        self, solver: Solver, curve: list[Tangent], mixed: Indices, switch: int | None = None
+    ) -> None:
+        """The mixture is subtracted in the rows `mixed`. Its shares sum to 1, or to the column `switch`."""
         self._solver, self._curve, self._members = solver, curve, _members(curve[0])
-        self._mixed = solver.add_rows(Rows.even(copy[:, None], -1, 0, 0))
-        self.wholes = solver.add_rows(Rows.even(np.empty((len(self._members), 0)), 0, 1, 1))
+        self._mixed, blocks = mixed, len(self._members)
+        if switch is None:
+            self.wholes = solver.add_rows(Rows.even(np.empty((blocks, 0)), 0, 1, 1))
+        else:
+            self.wholes = solver.add_rows(Rows.even(np.full((blocks, 1), switch), -1, 0, 0))
         self._taken = 0
         self._seen: set[tuple[int, bytes]] = set()
 
@@ -119,11 +126,40 @@ class Hull:
                 if (key := _key(block, tangent.exchange[members])) not in self._seen:
                     self._seen.add(key)
                     rows = np.append(self._mixed[members], self.wholes[block])
-                    columns.append((rows, np.append(tangent.exchange[members], 1.0), 0.0, np.inf))
+                    columns.append((rows, np.append(-tangent.exchange[members], 1.0), 0.0, np.inf))
                     costs.append(tangent.heights[block])
         self._taken = len(self._curve)
         self._solver.add_filled_columns(np.array(costs), Rows.of(columns))
         return len(columns)
+
+
+class Bids:
+    """Mixtures of an operator's responses under several plans, which it can keep to only under one.
+
+    `plans` may grow, with plans that have been compared with the first.
+    """
+
+    def __init__(
+        self, solver: Solver, plans: Sequence[int], curve: Callable[[int], list[Tangent]], mixed: Indices
+    ) -> None:
+        self._solver, self._curve, self._mixed = solver, curve, mixed
+        self.plans, self._hulls = plans, list[Hull]()
+        self.wholes = self._whole = solver.add_rows(Rows.even(np.empty((1, 0)), 0, 1, 1))
+        self.switches: list[int] = []
+
+    def hold(self, plan: Plan) -> None:
+        """Mix the responses under this plan alone, or under all if it is relaxed."""
+        chosen = np.array([each == plan for each in self.plans[: len(self.switches)]])
+        most = chosen if chosen.any() else np.inf  # a bound of 1 would take part of the price of `wholes`
+        self._solver.set_bounds(np.array(self.switches), chosen, most)
+        self.wholes = self._hulls[chosen.argmax()].wholes if chosen.any() else self._whole
+
+    def update(self) -> int:
+        for plan in self.plans[len(self._hulls) :]:
+            column = Rows.even(self._whole[None, :], 1, 0, np.inf)
+            self.switches += self._solver.add_filled_columns(np.zeros(1), column).tolist()
+            self._hulls.append(Hull(self._solver, self._curve(plan), self._mixed, self.switches[-1]))
+        return sum(hull.update() for hull in self._hulls)
 
 
 class Menu:
