@@ -117,7 +117,7 @@ class Master:
         return sum(stand_in.update() for stand_in in self._stand_ins) > 0
 
     def fix(self, plans: Mapping[str, Plan]) -> None:
-        """Hold the lead's own plan, the bids and the disclosed decisions. What `plans` leaves out is relaxed."""
+        """Hold the lead's own plan, bids and disclosed decisions. What `plans` leaves out is relaxed."""
         integers, number = self._problem.integers, plans.get(self._lead.me, RELAXED)
         own = self._lead.rounds.desk.plan(number) if isinstance(number, int) else None
         free = self._program.lower[integers], self._program.upper[integers]
@@ -160,13 +160,13 @@ class Master:
         shares, split = self.solver.solve().values, []
         for bids in self._bids.values():
             if shares[bids.switches].max() > 1 - _WHOLE:
-                bids.hold(bids.plans[shares[bids.switches].argmax()])
+                bids.hold(bids.plans[int(shares[bids.switches].argmax())])
             else:
                 split += bids.switches
         if split:
             self.solver.set_bounds(np.array(split), 0, 1)
             shares[split] = self.solver.choose(np.array(split), absolute_gap=absolute_gap).values
-        return {name: bids.plans[shares[bids.switches].argmax()] for name, bids in self._bids.items()}
+        return {name: bids.plans[int(shares[bids.switches].argmax())] for name, bids in self._bids.items()}
 
     def _start(self, plans: Mapping[str, Plan] | None) -> Floats | None:
         if plans is None or not isinstance(number := plans[self._lead.me], int):
