@@ -35,11 +35,17 @@ class Recorder:
         self._transcript, self._history = Appender(folder / TRANSCRIPT), Appender(folder / CONVERGENCE)
         self._past = checkpoint.replay()
         self._left = checkpoint.records
+        self._begun = False
         self._since: float | None = None
 
     def seconds(self) -> float:
-        """The clock stands still until the run starts, and until a replay has caught up."""
+        """The clock stands still until the run begins, and until a replay has caught up."""
         return self.checkpoint.seconds + (0.0 if self._since is None else time.monotonic() - self._since)
+
+    def begin(self) -> None:
+        """The run begins with its first message: until then the lead may be waiting for others to connect."""
+        self._begun = True
+        self._run_clock()
 
     def recall(self, kind: Kind, peer: str = "") -> Record | None:
         """The next record from before the restart, if one is left."""
@@ -49,13 +55,10 @@ class Recorder:
         if (record.kind, record.peer) != (kind, peer):
             raise self.diverged()
         self._left -= 1
-        if not self._left:
-            self._since = time.monotonic()
+        self._run_clock()
         return record
 
     def record(self, kind: Kind, peer: str = "", data: bytes | None = None) -> Record:
-        if self._since is None:
-            self._since = time.monotonic()
         record = Record(kind, self.seconds(), time.time(), peer, data)
         self.journal.append(record)
         self._transcript.append(self._entry(record))
@@ -74,6 +77,10 @@ class Recorder:
     def close(self) -> None:
         for file in (self.journal, self._transcript, self._history):
             file.close()
+
+    def _run_clock(self) -> None:
+        if self._begun and not self._left and self._since is None:
+            self._since = time.monotonic()
 
     @staticmethod
     def _entry(record: Record) -> bytes:
@@ -110,6 +117,8 @@ class RecordedPorts:
             peer: hashlib.sha256("".join(sorted((ours, theirs))).encode()).hexdigest()[:32]
             for peer, theirs in msgpack.unpackb(record.data).items()
         }
+        if not self.link_ids:  # it will have no first message
+            self._recorder.begin()
 
     def send(self, to: str, message: Message) -> None:
         if self._types.get(message.kind) is not type(message):
@@ -163,6 +172,7 @@ class RecordedPorts:
         self._links.drain()
 
     def _send(self, to: str, body: bytes | None) -> None:
+        self._recorder.begin()
         if (record := self._recorder.recall("sent", to)) is None:
             self._recorder.record("sent", to, body)
         elif record.data != body:
@@ -172,6 +182,7 @@ class RecordedPorts:
     def _receive(self, sender: str) -> Message | None:
         record = self._recorder.recall("received", sender)
         body = record.data if record else self._links.receive(sender)
+        self._recorder.begin()
         self.meter.bytes_received += len(body or b"")
         try:
             message = None if body is None else decode(body, self._types, self._limit)
