@@ -1,9 +1,8 @@
 """One operator's result folder: `result.json` and its tables."""
 
 import csv
-import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -164,13 +163,23 @@ def is_own_report(path: Path) -> bool:
 
 
 def write_table(path: Path, table: Table) -> None:
-    write_atomically(path, map(csv_line, [table.columns, *table.rows]))
+    write_atomically(path, _csv_lines([table.columns, *table.rows]))
 
 
 def csv_line(cells: Iterable[Cell]) -> bytes:
-    line = io.StringIO()
-    csv.writer(line).writerow(map(_inert, cells))
-    return line.getvalue().removesuffix("\r\n").encode() + b"\n"
+    return next(_csv_lines([cells]))
+
+
+def _csv_lines(rows: Iterable[Iterable[Cell]]) -> Iterator[bytes]:
+    writer = csv.writer(_Encoder())
+    return (writer.writerow(map(_inert, cells)) for cells in rows)
+
+
+class _Encoder:
+    """A file that hands each line back. A writer told to end lines in LF would leave a CR unquoted."""
+
+    def write(self, line: str) -> bytes:
+        return line.removesuffix("\r\n").encode() + b"\n"
 
 
 def _inert(cell: Cell) -> Cell:
