@@ -34,7 +34,7 @@ def planner_for(study: Study) -> Planner:
 
     def load() -> Plan:
         from .planning import plan
-        from .solver import SolverError
+        from .solving import SolverError
 
         def plan_or_stop(study: Study, grid: Grid, ports: Ports) -> Outcome:
             try:

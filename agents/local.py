@@ -11,7 +11,8 @@ from ..cases.graphs import Graph
 from ..protocol.planning import Question
 from .duality import stacked
 from .program import Floats, Formulation, Indices, Program, Rows
-from .solver import Budget, Choice, Infeasible, Solution, Solver
+from .solver import Solver
+from .solving import Budget, Choice, Infeasible, Solution
 
 SEGMENT_ENDS = 2.0 ** np.arange(-13, 2)
 """Where the penalty's segments end, as shares of a value's size. The last runs on without end."""
@@ -74,7 +75,7 @@ class LocalProblem:
         self.blocks = cache(self._blocks)
 
     def solver(self, program: Program) -> Solver:
-        return Solver(program, self._cost_unit, self._budget)
+        return Solver(program, self._cost_unit, self._budget, self._decided)
 
     def priced(self, pricing: Pricing) -> Program:
         """The program with its balances free to fail, at a price."""
@@ -99,16 +100,11 @@ class LocalProblem:
     def respond(self, question: Question) -> Response:
         prices = self._pose(question)
         solution = self._solver.solve()
-        formulation, periods = self.formulation, len(self.period_weights)
         values = solution.values[: len(self._program.cost)]
-        costs = np.bincount(np.maximum(formulation.period, 0), self._program.cost * values, periods).astype(
-            float
-        )
-        costs[0] += self._program.constant
         return Response(
-            exchange=values[formulation.exchange],
+            exchange=values[self.formulation.exchange],
             prices=solution.duals[self._targets] / self.weights - prices,
-            costs=costs,
+            costs=self.costs(self._program, values),
             shortfall=self.shortfall(values),
             solution=solution,
         )
@@ -123,6 +119,13 @@ class LocalProblem:
         return question.prices, both if question.ladder is None else both + question.ladder.reshape(
             both.shape
         )
+
+    def costs(self, program: Program, values: Floats) -> Floats:
+        """By period. Investment counts in the first."""
+        period = np.maximum(self.formulation.period, 0)
+        costs = np.bincount(period, program.cost * values, len(self.period_weights)).astype(float)
+        costs[0] += program.constant
+        return costs
 
     def shortfall(self, values: Floats) -> Floats:
         columns = self.formulation.shortfall

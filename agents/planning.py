@@ -22,7 +22,7 @@ from .model.results import read_results
 from .model.site import Duals
 from .outcome import Outcome
 from .passes import Outcomes, at_consistent_prices
-from .solver import Budget
+from .solving import Budget
 
 
 def plan(study: Study, grid: Grid, ports: Ports) -> Outcome:

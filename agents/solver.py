@@ -4,8 +4,8 @@ HiGHS holds the program even where an `Engine` solves it, so no other solver can
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 
 import highspy
@@ -16,6 +16,8 @@ from .branching import Abandoned, Relax, Relaxation, branch
 from .duality import rows_of_entries
 from .program import Floats, Indices, Piece, Program, Rows
 from .solver_clock import SOLVER_CLOCK
+from .solving import Budget, Choice, Goal, Infeasible, OutOfTime, Solution, SolverError
+from .splitting import Split
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
@@ -38,70 +40,8 @@ _MILP_RETRIES: tuple[dict[str, str | float], ...] = (
 _DEVEX = "simplex_dual_edge_weight_strategy", 1
 """From a given basis, exact edge weights cost more to set up than a short solve gains from them."""
 FEW_INTEGERS = 40
+_SPLIT_ROWS = 8000
 _LP_RETRIES: tuple[dict[str, str], ...] = ({}, {"presolve": "off"}, {"solver": "ipm"})
-
-
-class SolverError(RuntimeError):
-    """The solver gave no usable answer."""
-
-
-class Infeasible(Exception):
-    """The program has no solution."""
-
-
-class OutOfTime(Exception):
-    """The time limit passed before a solution was found."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    values: Floats
-    duals: Floats
-    reduced_costs: Floats
-    objective: float
-    pieces: Mapping[Piece, Floats] = field(default_factory=dict)
-    """The duals of each piece's rows."""
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The outcome of a search over integers."""
-
-    values: Floats
-    """Of the integer columns, in the order given."""
-    objective: float
-    bound: float
-    """Proven: no choice does better."""
-
-
-@dataclass(frozen=True)
-class Goal:
-    """When an integer search may stop, and the whole values that it starts from."""
-
-    gap: float = 0.0
-    absolute_gap: float = 0.0
-    seconds: float = math.inf
-    start: Floats | None = None
-
-
-@dataclass(frozen=True)
-class Engine:
-    """What solves the programs. HiGHS does whatever is `None`."""
-
-    name: str = "HiGHS"
-    solve: Callable[[Program], Solution] | None = None
-    search: Callable[[Program, Goal], Choice] | None = None
-    """Its values, like the goal's start, are those of the integer columns in ascending order."""
-    highs_options: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Budget:
-    """How an integer search meets the clock and the checkpoint, and which solver works."""
-
-    seconds_left: Callable[[], float] = lambda: math.inf
-    remember: Callable[[Callable[[], bytes]], bytes] = lambda compute: compute()
-    engine: Engine = field(default_factory=Engine)
 
 
 def highs_takes(option: str, value: str) -> bool:
@@ -127,16 +67,32 @@ def _spread(values: ArrayLike, like: ArrayLike) -> Floats:
     return np.full(np.shape(like), values, dtype=float).ravel()
 
 
+def _rows_of(model: highspy.HighsLp) -> Rows:
+    matrix = model.a_matrix_
+    start = np.array(matrix.start_, dtype=np.intp)
+    outer = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    inner, value = np.array(matrix.index_, dtype=np.intp), np.array(matrix.value_, dtype=float)
+    row, column = (inner, outer) if matrix.format_ == highspy.MatrixFormat.kColwise else (outer, inner)
+    return rows_of_entries(row, column, value, model.row_lower_, model.row_upper_)
+
+
 class Solver:
     """Costs go in and come out in the caller's money; the solver sees them divided by `cost_unit`."""
 
-    def __init__(self, program: Program, cost_unit: float, budget: Budget) -> None:
+    def __init__(
+        self, program: Program, cost_unit: float, budget: Budget, linking: Indices | None = None
+    ) -> None:
+        """While the `linking` columns are fixed, a large program is solved part by part."""
         self._unit, self._budget, self._engine = cost_unit, budget, budget.engine
         self._lazy, self._lazy_taken = program.lazy, 0
         self._piece_columns: dict[Piece, Indices] = {}
         self._piece_rows: dict[Piece, Indices] = {}
         self._kind: Hashable = None
         self._bases: dict[Hashable, tuple[tuple[int, int], highspy.HighsBasis]] = {}
+        self._split: Split | None = None
+        if linking is not None and len(program.rows) > _SPLIT_ROWS and not program.lazy.may_grow:
+            self._split = Split(linking, partial(Solver, cost_unit=1.0, budget=budget))
+        self._matrix: tuple[tuple[int, int], Rows] | None = None
         self._highs = self._new()
         self._highs.changeObjectiveOffset(program.constant / cost_unit)
         self.add_columns(program.cost, program.lower, program.upper)
@@ -187,8 +143,8 @@ class Solver:
         """The optimum with every column continuous, and no lazy row violated."""
         while True:
             self._take_lazy_rows()
-            if self._engine.solve:
-                other, unit = self._engine.solve(self._program()), self._unit
+            if other := self._solve_elsewhere():
+                unit = self._unit
                 if self._lazy.separate(other.values):
                     continue
                 return self._solution(
@@ -202,6 +158,11 @@ class Solver:
                 duals, reduced = np.array(found.row_dual), np.array(found.col_dual)
                 objective = self._highs.getObjectiveValue() * self._unit
                 return self._solution(values, duals * self._unit, reduced * self._unit, objective)
+
+    def _solve_elsewhere(self) -> Solution | None:
+        if self._engine.solve:
+            return self._engine.solve(self._program())
+        return self._split.solve(self._program(), self._kind) if self._split else None
 
     def _solution(self, values: Floats, duals: Floats, reduced_costs: Floats, objective: float) -> Solution:
         pieces = {piece: duals[rows] for piece, rows in self._piece_rows.items()}
@@ -331,12 +292,10 @@ class Solver:
     def _program(self) -> Program:
         """As it stands now, with every column continuous."""
         model = self._highs.getLp()
-        matrix = model.a_matrix_
-        start = np.array(matrix.start_, dtype=np.intp)
-        outer = np.repeat(np.arange(len(start) - 1), np.diff(start))
-        inner, value = np.array(matrix.index_, dtype=np.intp), np.array(matrix.value_, dtype=float)
-        row, column = (inner, outer) if matrix.format_ == highspy.MatrixFormat.kColwise else (outer, inner)
-        rows = rows_of_entries(row, column, value, model.row_lower_, model.row_upper_)
+        size = model.num_col_, model.num_row_
+        if self._matrix is None or self._matrix[0] != size:  # a coefficient never changes
+            self._matrix = size, _rows_of(model)
+        rows = replace(self._matrix[1], lower=np.array(model.row_lower_), upper=np.array(model.row_upper_))
         cost, lower, upper = np.array([model.col_cost_, model.col_lower_, model.col_upper_], dtype=float)
         return Program(cost, lower, upper, np.zeros(len(cost), dtype=bool), rows, model.offset_)
 

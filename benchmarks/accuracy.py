@@ -25,7 +25,7 @@ from typing import Any
 
 import gridpact
 from gridpact.agents.coordination.methods import METHODS
-from gridpact.agents.solver import SolverError
+from gridpact.agents.solving import SolverError
 from gridpact.cases.grid import Grid
 from gridpact.cases.options import with_settings
 from gridpact.cases.study import Study

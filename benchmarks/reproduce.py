@@ -18,6 +18,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
 MOST_DISTANCE = 0.002
 MOST_SECONDS = 600
 CERTIFIED_ROUNDS = 300
+ELASTIC = ("moradi-sepahvand",)
+"""Here each method ends on its own limits to demand response, and its bound holds for those alone."""
 _ROUNDING = 1e-6
 
 
@@ -78,7 +80,7 @@ def faults(study: str, runs: dict[str, Run]) -> Iterator[str]:
             yield f"{study}: {label} failed. {run.result.reason}"
         if run.cpu_seconds > MOST_SECONDS:
             yield f"{study}: {label} took over {MOST_SECONDS} s"
-        if (run.result.lower_bound or 0.0) > pooled.total_cost * (1 + _ROUNDING):
+        if study not in ELASTIC and (run.result.lower_bound or 0.0) > pooled.total_cost * (1 + _ROUNDING):
             yield f"{study}: the bound of {label} is above the cost of central"
 
 

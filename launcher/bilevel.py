@@ -8,7 +8,7 @@ import numpy as np
 
 from ..agents.duality import is_binary, optimality, picked, stacked
 from ..agents.program import Flags, Floats, Indices, Program, Rows
-from ..agents.solver import Solution
+from ..agents.solving import Solution
 from ..cases.errors import InputError
 from .pooled import Pool
 

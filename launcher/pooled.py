@@ -19,7 +19,8 @@ from ..agents.model.site import Duals
 from ..agents.outcome import Outcome
 from ..agents.passes import Outcomes, at_consistent_prices
 from ..agents.program import Program
-from ..agents.solver import Budget, Choice, Infeasible, OutOfTime, Solver
+from ..agents.solver import Solver
+from ..agents.solving import Budget, Choice, Infeasible, OutOfTime
 from ..agents.terms import agree_terms
 from ..agents.uncertainty.assembly import refuse_copies
 from ..cases.grid import Grid

@@ -12,7 +12,7 @@ from pathlib import Path
 from ..agents.agent_events import BadInput, Event, Finished, Note
 from ..agents.outcome import Outcome
 from ..agents.results import write_outcome
-from ..agents.solver import SolverError
+from ..agents.solving import SolverError
 from ..agents.usage import Meter, write_usage
 from ..cases.errors import InputError
 from ..cases.folder import read_grid, read_study

@@ -7,7 +7,7 @@ import numpy as np
 from ..agents.coordination.ports import Status
 from ..agents.outcome import Outcome
 from ..agents.program import Floats
-from ..agents.solver import Choice, Infeasible, OutOfTime, SolverError
+from ..agents.solving import Choice, Infeasible, OutOfTime, SolverError
 from .bilevel import Bilevel, Point
 from .pooled import Pool, solve_whole
 

@@ -15,6 +15,7 @@ from .lead import Deal, Lead
 from .market import CROWD_SWEEPS, Market, is_crowded, minor_feeders
 from .rounds import Request
 from .search import choose_own_plan
+from .wide import is_wide, plan_at_prices
 
 _GAP = 1e-5
 _SWEEPS = 20
@@ -33,8 +34,20 @@ class Turns:
 
 
 def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
-    turns = _take_over(lead, standing) if standing else _open(lead)
     gap = lead.gap_asked(_GAP)
+    if standing:
+        return _take_turns(lead, _take_over(lead, standing), gap)
+    deal = _find_prices(lead)
+    if not is_wide(lead):
+        return _take_turns(lead, Turns(_round_up(lead, deal)), gap)
+    deal = plan_at_prices(lead, deal, gap)
+    if lead.agreed and lead.settle(lead.agreed).none:
+        reason = "Each operator chose its plan at the cascade's prices, and all agree on the exchange."
+        return lead.conclude("converged", reason, settled=True)
+    return _take_turns(lead, Turns(deal), gap)
+
+
+def _take_turns(lead: Lead, turns: Turns, gap: float) -> Verdict | Handover:
     deciding = [name for name in lead.group if name not in lead.fixed]
     crowded, minor = is_crowded(lead), minor_feeders(lead)
     feeders = [name for name in deciding if name in lead.feeders and name not in minor]
@@ -76,11 +89,15 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
             turns.taken, turns.haggled, content = 0, False, None
 
 
-def _open(lead: Lead) -> Turns:
-    """Find the prices with every plan relaxed. Peers then build all that they used, and so can serve it."""
+def _find_prices(lead: Lead) -> Deal:
+    """With every plan relaxed."""
     lead.rounds.shortfall_price = first_shortfall_price(lead)
     deal = opening_deal(lead)
-    deal = cascade(lead, deal, "relaxed", CROWD_SWEEPS if is_crowded(lead) and not lead.peers else _SWEEPS)
+    return cascade(lead, deal, "relaxed", CROWD_SWEEPS if is_crowded(lead) and not lead.peers else _SWEEPS)
+
+
+def _round_up(lead: Lead, deal: Deal) -> Deal:
+    """Peers build all that they used, and so can serve it."""
     requests = {
         name: Request(RELAXED, [lead.firm(name, deal.targets)], "round up")
         for name in lead.peers
@@ -89,7 +106,7 @@ def _open(lead: Lead) -> Turns:
     if requests:
         deal = deal.with_plans({n: reply.plan for n, reply in lead.rounds.ask("round up", requests).items()})
         lead.rounds.report(None)
-    return Turns(deal)
+    return deal
 
 
 def _hand_over(lead: Lead, turns: Turns, successor: str) -> Handover:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...protocol.planning import Standing, Verdict
 from ..program import Row, Rows
-from ..solver import Infeasible
+from ..solving import Infeasible
 from .book import Plan
 from .cascade import opening_deal
 from .clearing import Cleared, clear

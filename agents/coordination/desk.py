@@ -13,7 +13,7 @@ from ...protocol.planning import Asking, BuildQuestions, Decisions, Disclose, Qu
 from ..boundary import Boundary
 from ..local import SEGMENT_ENDS, LocalProblem, Pricing, Response
 from ..program import Floats, Indices
-from ..solver import Infeasible, OutOfTime
+from ..solving import Infeasible, OutOfTime
 from .curves import Tangent, furthest, steps_between
 
 RELAXED = 0

@@ -10,7 +10,7 @@ import numpy as np
 from ...cases.study import Study
 from ...protocol.planning import Handover, Link, Question, Standing, Verdict
 from ..local import BUS_SHORTFALL, Pricing
-from ..program import Floats
+from ..program import Floats, Indices
 from .book import Plan, Reply
 from .desk import RELAXED, pricing_of
 from .rounds import Request, Rounds, question
@@ -117,6 +117,10 @@ class Lead:
         ]
         return float(np.median(telling)) if len(telling) else self.boundary.terms.price_per_mwh / 100
 
+    def tolerance(self, entries: Indices) -> Floats:
+        """By how much these values may miss their targets."""
+        return np.clip(1e-6 * self.rounds.sizes[entries], 1e-6, 1e-4)
+
     def add_misses(
         self, misses: Misses, name: str, targets: Floats, responses: Floats, shortfall: Floats
     ) -> None:
@@ -126,7 +130,7 @@ class Lead:
         misses.weighted += float(
             off @ boundary.weight[entries] + BUS_SHORTFALL * shortfall @ boundary.period_weights
         )
-        tolerance = np.clip(1e-6 * self.rounds.sizes[entries], 1e-6, 1e-4)
+        tolerance = self.tolerance(entries)
         if (off > tolerance).any() and off.max() > misses.worst_mw:
             entry = entries[off.argmax()]
             interface = boundary.series[entry // boundary.periods].interface

@@ -14,7 +14,7 @@ from typing import cast
 import numpy as np
 
 from ..program import Floats
-from ..solver import Infeasible
+from ..solving import Infeasible
 from .book import Plan
 from .clearing import Cleared, questions_on, turnover_of
 from .desk import RELAXED

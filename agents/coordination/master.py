@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..program import Floats, Indices, Rows
-from ..solver import Infeasible
+from ..solving import Infeasible
 from .book import BOUNDS, DISCLOSED, Plan
 from .desk import RELAXED
 from .lead import Lead
@@ -24,6 +24,8 @@ class Proposal:
     """For each operator whose disclosed decisions are relaxed."""
     objective: float
     own_cost: float
+    own_costs: Floats
+    """By period."""
     own_plan: Floats
     own_shortfall: Floats
     floors: Mapping[str, Floats]
@@ -57,6 +59,7 @@ class Master:
             np.zeros(foreign.sum()), boundary.lower[foreign], boundary.upper[foreign]
         )
         self._links: dict[str, Indices] = {}
+        self._copies: dict[str, Indices] = {}
         self._hulls: dict[str, Hull] = {}
         self._bids: dict[str, Bids] = {}
         self._menus: dict[str, Menu] = {}
@@ -78,6 +81,7 @@ class Master:
             limits = (-np.inf, np.inf) if name in mixed else (lower, upper)
             copy = solver.add_columns(np.zeros(len(entries)), *limits)
             self._link(name, copy)
+            self._copies[name] = copy
             if name in mixed:
                 mixture = solver.add_rows(Rows.even(copy[:, None], 1, 0, 0))
                 self._hulls[name] = Hull(solver, lead.rounds.curve(name, plans[name]), mixture)
@@ -130,6 +134,14 @@ class Master:
             self.solver.set_bounds(
                 columns, *((0, most) if name in self._relaxed else (plans[name], plans[name]))
             )
+
+    def confine(self, centre: Floats, reach: Floats) -> None:
+        """Trust the peers' tangents this near an exchange only. The objective then bounds nothing."""
+        boundary = self._lead.boundary
+        lower, upper = np.clip([centre - reach, centre + reach], boundary.lower, boundary.upper)
+        for name in self._lead.peers:
+            entries = boundary.entries(name)
+            self.solver.set_bounds(self._copies[name], lower[entries], upper[entries])
 
     def choose(self, absolute_gap: float, start: Mapping[str, Plan] | None) -> tuple[dict[str, Plan], float]:
         """The plans that look best, and a bound on the cost of all that could be chosen."""
@@ -204,6 +216,7 @@ class Master:
             },
             objective=solution.objective + self._level,
             own_cost=float(self._program.cost @ own + self._program.constant),
+            own_costs=self._problem.costs(self._program, own),
             own_plan=own[self._problem.integers],
             own_shortfall=self._problem.shortfall(own),
             floors={name: solution.duals[hull.wholes] for name, hull in self._mixed.items()},

@@ -10,7 +10,7 @@ from ...protocol.parallel import Collect, Go, Move, Position, Swap, Target, Vote
 from ...protocol.planning import Question, Routed, Unable
 from ..local import Pricing
 from ..program import Floats
-from ..solver import Infeasible, OutOfTime
+from ..solving import Infeasible, OutOfTime
 from .consensus import Consensus
 from .desk import RELAXED
 from .ports import Round

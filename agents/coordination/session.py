@@ -9,7 +9,7 @@ from ...protocol.message import ProtocolError
 from ...protocol.planning import Handover, Outline, Routed, Standing, Survey, Terms, Verdict
 from ..boundary import Boundary
 from ..local import LocalProblem
-from ..solver import Infeasible, OutOfTime
+from ..solving import Infeasible, OutOfTime
 from ..terms import agree_terms
 from .closing import close, needs_closing
 from .desk import Desk

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ...protocol.planning import Verdict
-from ..solver import OutOfTime
+from ..solving import OutOfTime
 from .clearing import Cleared, clear
 from .desk import RELAXED
 from .ending import finish, first_shortfall_price, raise_shortfall_price

@@ -17,7 +17,7 @@ from ..local import LocalProblem, Pricing, Response
 from ..model.assembly import build_operator
 from ..model.compiled import Compiled
 from ..model.outline import outline
-from ..solver import Budget, SolverError
+from ..solving import Budget, SolverError
 from .guard import GuardedProblem
 from .masks import with_masked_costs, with_masked_loads
 from .noise import Noise

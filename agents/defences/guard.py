@@ -9,7 +9,7 @@ from ...cases.privacy import Privacy
 from ...protocol.planning import Question
 from ..local import LocalProblem, Response
 from ..program import Flags, Floats, Formulation
-from ..solver import Budget
+from ..solving import Budget
 
 
 class GuardedProblem(LocalProblem):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..program import Floats, Program
-from ..solver import Choice, Goal, Infeasible, OutOfTime, Solution, SolverError
+from ..solving import Choice, Goal, Infeasible, OutOfTime, Solution, SolverError
 from .calls import Answer, call
 from .families import Options, family_of
 from .plain import Plain, activity, violation

@@ -16,7 +16,7 @@ from pyomo.core.expr import LinearExpression
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ..program import Floats, Program
-from ..solver import SolverError
+from ..solving import SolverError
 from .families import Options
 
 Status = Literal["optimal", "stopped", "infeasible", "unclear"]

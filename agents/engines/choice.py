@@ -7,7 +7,8 @@ from functools import cache
 from ...cases.errors import InputError
 from ...cases.grid import SETTINGS_FILE, Grid
 from ...cases.solving import BUILT_IN, Option, PooledSolverSettings, Scope, SolverSettings
-from ..solver import Engine, highs_takes
+from ..solver import highs_takes
+from ..solving import Engine
 from .families import family_of
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..duality import picked, rows_of_entries
 from ..program import Floats, Program, Rows
-from ..solver import Infeasible, SolverError
+from ..solving import Infeasible, SolverError
 
 _TOLERANCE = 1e-7
 

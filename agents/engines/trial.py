@@ -8,7 +8,7 @@ import numpy as np
 from ...cases.errors import InputError
 from ...cases.faults import suggestion
 from ..program import Program, Rows
-from ..solver import Engine, Goal, Infeasible, SolverError
+from ..solving import Engine, Goal, Infeasible, SolverError
 from .backend import Backend
 from .calls import is_installed, solver_names
 from .families import Options, stem

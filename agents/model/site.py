@@ -17,7 +17,7 @@ from ...cases.horizon import Horizon
 from ..boundary import Boundary
 from ..outcome import Cell
 from ..program import Family, Floats, Indices, PieceRow, Separator
-from ..solver import Budget
+from ..solving import Budget
 
 _NUMBERS = (float, int, np.number)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..duality import dualise, stacked
 from ..program import Floats, Program, Row, Rows
-from ..solver import Budget, OutOfTime, Solver
+from ..solver import Solver
+from ..solving import Budget, OutOfTime
 from .moves import Moves
 from .recourse import TOLERANCE_MW, Case, Recourse
 

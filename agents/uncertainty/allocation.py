@@ -8,7 +8,8 @@ import numpy as np
 from ...cases.errors import InputError
 from ..model.site import Site
 from ..program import Floats, Indices, Program, Row, Rows
-from ..solver import Budget, Solver
+from ..solver import Solver
+from ..solving import Budget
 from .moves import Moves
 from .recourse import Case
 from .worst_search import MOST_TRIED

@@ -10,7 +10,8 @@ from pyomo.core import Var
 
 from ..model.compiled import Compiled
 from ..model.site import Site
-from ..solver import Infeasible, Solver
+from ..solver import Solver
+from ..solving import Infeasible
 
 _NOISE = 1e-9
 

@@ -12,7 +12,8 @@ from ..duality import picked, stacked
 from ..model.compiled import Compiled
 from ..model.site import ColumnsOf, Expression, Site
 from ..program import Flags, Floats, Indices, Piece, PieceRow, Rows
-from ..solver import Budget, Infeasible, Solver
+from ..solver import Solver
+from ..solving import Budget, Infeasible
 from .tightening import tightened
 
 Case = tuple[int, ...]

@@ -19,7 +19,8 @@ from ..model.generators import add_generators
 from ..model.site import Duals, Expression, Report, Site
 from ..outcome import Cell
 from ..program import Floats
-from ..solver import Budget, Solver
+from ..solver import Solver
+from ..solving import Budget
 from .aftermath import Running, keep_schedules
 from .copies import Network, SharedPlan, open_copy, retime
 

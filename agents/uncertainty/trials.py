@@ -6,7 +6,8 @@ import numpy as np
 
 from ..duality import picked
 from ..program import Floats, Indices, Program
-from ..solver import Budget, Infeasible, Solver
+from ..solver import Solver
+from ..solving import Budget, Infeasible
 from .recourse import FAILURE, TOLERANCE_MW, Case, Recourse
 from .rerouting import Rerouting
 

@@ -7,7 +7,8 @@ import pytest
 
 from gridpact.agents import branching
 from gridpact.agents.program import Program, Rows
-from gridpact.agents.solver import Budget, Infeasible, Solver
+from gridpact.agents.solver import Solver
+from gridpact.agents.solving import Budget, Infeasible
 
 WHOLE, MOST = 6, 2
 

@@ -7,7 +7,8 @@ import pytest
 
 from gridpact.agents.duality import dualise, optimality, stacked
 from gridpact.agents.program import Program, Rows
-from gridpact.agents.solver import Budget, Infeasible, Solver
+from gridpact.agents.solver import Solver
+from gridpact.agents.solving import Budget, Infeasible
 
 INF = np.inf
 

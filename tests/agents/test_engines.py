@@ -18,7 +18,8 @@ from gridpact.agents.engines import backend, calls, trial
 from gridpact.agents.engines.choice import engine_of, pooled_engine
 from gridpact.agents.engines.families import Family
 from gridpact.agents.program import LazyRows, Program, Rows
-from gridpact.agents.solver import Budget, Infeasible, OutOfTime, Solver, SolverError
+from gridpact.agents.solver import Solver
+from gridpact.agents.solving import Budget, Infeasible, OutOfTime, SolverError
 from gridpact.cases.solving import PooledSolverSettings
 
 INF = math.inf

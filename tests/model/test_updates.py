@@ -10,7 +10,7 @@ from gridpact.agents.local import SEGMENT_ENDS, LocalProblem, Pricing
 from gridpact.agents.model.assembly import build_operator
 from gridpact.agents.model.compiled import Compiled
 from gridpact.agents.model.outline import outline
-from gridpact.agents.solver import Budget
+from gridpact.agents.solving import Budget
 from gridpact.agents.terms import agree_terms
 from gridpact.protocol.planning import Question
 

@@ -16,7 +16,7 @@ from gridpact.agents.defences.masks import with_masked_costs, with_masked_loads
 from gridpact.agents.defences.noise import Noise
 from gridpact.agents.local import Pricing
 from gridpact.agents.model.outline import outline
-from gridpact.agents.solver import Budget
+from gridpact.agents.solving import Budget
 from gridpact.agents.terms import agree_terms
 from gridpact.cases.errors import InputError
 from gridpact.protocol.codec import encode

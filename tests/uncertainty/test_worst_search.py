@@ -10,7 +10,7 @@ from pytest import approx
 from uncertainty.dispatch import dispatch_cost
 
 from gridpact.agents.program import Rows
-from gridpact.agents.solver import OutOfTime
+from gridpact.agents.solving import OutOfTime
 from gridpact.agents.uncertainty import worst_search
 from gridpact.agents.uncertainty.tightening import tightened
 from gridpact.cases.errors import InputError
