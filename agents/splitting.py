@@ -127,7 +127,8 @@ def _sums(program: Program, row: Indices) -> Indices:
     totals = alone & np.isinf(program.lower) & np.isinf(program.upper) & (program.cost > 0)
     found = np.flatnonzero(totals[column] & (rows.value > 0))
     found = found[np.isfinite(rows.lower[row[found]])]
-    return found[np.bincount(row[found], minlength=len(rows))[row[found]] == 1]
+    only: Indices = found[np.bincount(row[found], minlength=len(rows))[row[found]] == 1]
+    return only
 
 
 def _components(row: Indices, column: Indices, rows: int, columns: int) -> Indices:

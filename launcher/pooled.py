@@ -59,7 +59,7 @@ class Pool:
         """Of the plan last read out."""
 
     def solver(self, program: Program | None = None) -> Solver:
-        return Solver(program or self.compiled.program, self.boundary.cost_unit, self.budget)
+        return Solver(program or self.compiled.program, self.boundary.cost_unit, self.budget, self.integers)
 
     def everyone(self, outcome: Outcome) -> dict[str, Outcome]:
         return {site.grid.name: outcome for site in self.sites}

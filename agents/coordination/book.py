@@ -94,7 +94,9 @@ class Book:
 
     def _fits(self, reply: Answering, asked: Asking) -> bool:
         values, periods, blocks = len(asked.sizes), len(self._boundary.period_weights), len(set(reply.blocks))
-        builds = self.decisions[asked.operator].count if isinstance(asked, BuildQuestions) else None
+        builds = None
+        if isinstance(asked, BuildQuestions):
+            builds = self.decisions[asked.operator].count if asked.builds is None else len(asked.builds)
         expected = {
             "responses": values,
             "prices": values,

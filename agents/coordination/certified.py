@@ -14,7 +14,7 @@ from .desk import RELAXED
 from .ending import conclude, first_shortfall_price, raise_shortfall_price
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
-from .market import CROWD_SWEEPS, Market, is_crowded, minor_feeders
+from .market import CROWD_SWEEPS, Market, is_crowded
 from .master import Master
 from .probes import probe
 from .rounds import Request
@@ -25,6 +25,8 @@ _GAP = 1e-4
 _SWEEPS = 12
 _PATIENCE = 15
 """The search over feeders' decisions ends when this many plans have not closed a fifth of the gap."""
+_MOST_DISCLOSING = 16
+"""With more feeders that search is very slow, and the gap that it could close is small."""
 
 
 def lead_certified(lead: Lead, _: Standing | None) -> Verdict | Handover:
@@ -47,6 +49,8 @@ def lead_certified(lead: Lead, _: Standing | None) -> Verdict | Handover:
         )
         if verdict := conclude(lead, best, reason):
             return verdict
+        for name in lead.feeders:  # the next pass starts from their numbered plans again
+            lead.rounds.book.decisions.pop(name, None)
         raise_shortfall_price(lead, best.deal)
 
 
@@ -112,10 +116,8 @@ def _by_market(lead: Lead, relaxed: Deal, gap: float) -> Cleared:
 
 
 def _by_disclosure(lead: Lead, relaxed: Deal, guide: Deal, best: Cleared, gap: float) -> Cleared:
-    minor = minor_feeders(lead)
-    undecided = [name for name in _undecided(lead, guide) if name not in minor]
-    # Among many more, a few feeders' decisions would close little of the gap, by a very slow search.
-    if len(set(minor) - lead.fixed) > len(undecided) or not (opened := _disclose(lead, undecided)):
+    undecided = _undecided(lead, guide)
+    if len(undecided) > _MOST_DISCLOSING or not (opened := _disclose(lead, undecided)):
         return best
     probe(lead, guide, opened)
     requests = {name: Request(best.deal.plans[name], [lead.firm(name, best.deal.targets)]) for name in opened}

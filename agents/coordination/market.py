@@ -14,15 +14,15 @@ from typing import cast
 import numpy as np
 
 from ..program import Floats
-from ..solving import Infeasible
+from ..solving import Infeasible, OutOfTime
 from .book import Plan
 from .clearing import Cleared, questions_on, turnover_of
 from .desk import RELAXED
 from .ending import polish
-from .lead import Deal, Lead
+from .lead import Deal, Lead, Misses
 from .master import Master, Proposal
 from .probes import introduce
-from .rounds import Request
+from .rounds import Request, Stop
 from .search import clear_plans
 
 CROWD_SWEEPS = 4
@@ -69,8 +69,30 @@ class Market:
     def clear(self) -> Cleared:
         """One plan for each feeder, and the best exchange under them."""
         lead = self._lead
-        proposal = self._trade(self._gap) if lead.peers or lead.me in lead.fixed else self._choose_own_plan()
-        return self._round(proposal)
+        try:
+            held = lead.peers or lead.me in lead.fixed
+            return self._round(self._trade(self._gap) if held else self._choose_own_plan())
+        except (Stop, OutOfTime):
+            if lead.agreed is None:
+                with suppress(OutOfTime):
+                    self._salvage()
+            raise
+
+    def _salvage(self) -> None:
+        """A deal from the bids so far, with no further round. Settling shows whether all can keep to it."""
+        lead, master = self._lead, self._master
+        master.update()
+        master.fix(self._held())
+        margin = self._margin(master.propose())
+        own = self._deal.plans[lead.me]
+        if own == RELAXED:
+            own = master.choose(_ROUGH * margin, None)[0][lead.me]
+        deal = self._deal.with_plans({lead.me: own})
+        deal = deal.with_plans(master.round_bids({**self._held(), lead.me: own}, margin))
+        master.fix(deal.plans)
+        proposal = master.propose()
+        deal = replace(deal, targets=proposal.targets, prices=proposal.prices)
+        lead.keep(deal, proposal.objective, turnover_of(lead, deal, proposal.own_cost), Misses())
 
     def improve(self, best: Cleared, own: Plan) -> Cleared:
         """The deal under another plan of the lead's, if that is cheaper than `best`."""
@@ -119,9 +141,11 @@ class Market:
         """Bids at the going prices hide what feeders can do in place of a line, so ask at the rival's."""
         kept = self._deal, self.bound
         self._deal = self._deal.with_plans({self._lead.me: rival})
-        with suppress(Infeasible):  # the lead's own rules forbid it
-            self._trade(_ROUGH * self._gap, best.objective, best.prices)
-        self._deal, self.bound = kept
+        try:
+            with suppress(Infeasible):  # the lead's own rules forbid it
+                self._trade(_ROUGH * self._gap, best.objective, best.prices)
+        finally:
+            self._deal, self.bound = kept
 
     def _trade(self, gap: float, cutoff: float = math.inf, usual: Floats | None = None) -> Proposal:
         """Invite bids until they would save less than the gap, or too little to get under `cutoff`.

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..program import Floats, Indices, Rows
 from ..solving import Infeasible
+from .bids import Bids, choose_bids
 from .book import BOUNDS, DISCLOSED, Plan
 from .desk import RELAXED
 from .lead import Lead
-from .stand_ins import Bids, Cuts, Hull, Menu, StandIn, add_decisions, lowest_cost
-
-_WHOLE = 1e-6
+from .stand_ins import Cuts, Hull, Menu, StandIn, add_decisions, lowest_cost
 
 
 @dataclass(frozen=True)
@@ -166,19 +165,10 @@ class Master:
         return plans, choice.bound + self._level
 
     def round_bids(self, plans: Mapping[str, Plan], absolute_gap: float) -> dict[str, Plan]:
-        """The best single bid of each feeder that the best mixture splits, and the one bid of each other."""
+        """One bid for each feeder, with the others' `plans` held."""
         self.update()
         self.fix(plans)
-        shares, split = self.solver.solve().values, []
-        for bids in self._bids.values():
-            if shares[bids.switches].max() > 1 - _WHOLE:
-                bids.hold(bids.plans[int(shares[bids.switches].argmax())])
-            else:
-                split += bids.switches
-        if split:
-            self.solver.set_bounds(np.array(split), 0, 1)
-            shares[split] = self.solver.choose(np.array(split), absolute_gap=absolute_gap).values
-        return {name: bids.plans[int(shares[bids.switches].argmax())] for name, bids in self._bids.items()}
+        return choose_bids(self.solver, self._bids, absolute_gap)
 
     def _start(self, plans: Mapping[str, Plan] | None) -> Floats | None:
         if plans is None or not isinstance(number := plans[self._lead.me], int):

@@ -1,6 +1,6 @@
 """How the lead's own problem represents another operator, from that operator's answers."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from ...protocol.planning import Decisions
 from ..program import Floats, Indices, Row, Rows
 from ..solver import Solver
-from .book import Plan
 from .curves import Tangent
 
 _STEEPEST = 100.0
@@ -131,35 +130,6 @@ class Hull:
         self._taken = len(self._curve)
         self._solver.add_filled_columns(np.array(costs), Rows.of(columns))
         return len(columns)
-
-
-class Bids:
-    """Mixtures of an operator's responses under several plans, which it can keep to only under one.
-
-    `plans` may grow, with plans that have been compared with the first.
-    """
-
-    def __init__(
-        self, solver: Solver, plans: Sequence[int], curve: Callable[[int], list[Tangent]], mixed: Indices
-    ) -> None:
-        self._solver, self._curve, self._mixed = solver, curve, mixed
-        self.plans, self._hulls = plans, list[Hull]()
-        self.wholes = self._whole = solver.add_rows(Rows.even(np.empty((1, 0)), 0, 1, 1))
-        self.switches: list[int] = []
-
-    def hold(self, plan: Plan) -> None:
-        """Mix the responses under this plan alone, or under all if it is relaxed."""
-        chosen = np.array([each == plan for each in self.plans[: len(self.switches)]])
-        most = chosen if chosen.any() else np.inf  # a bound of 1 would take part of the price of `wholes`
-        self._solver.set_bounds(np.array(self.switches), chosen, most)
-        self.wholes = self._hulls[chosen.argmax()].wholes if chosen.any() else self._whole
-
-    def update(self) -> int:
-        for plan in self.plans[len(self._hulls) :]:
-            column = Rows.even(self._whole[None, :], 1, 0, np.inf)
-            self.switches += self._solver.add_filled_columns(np.zeros(1), column).tolist()
-            self._hulls.append(Hull(self._solver, self._curve(plan), self._mixed, self.switches[-1]))
-        return sum(hull.update() for hull in self._hulls)
 
 
 class Menu:

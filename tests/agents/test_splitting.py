@@ -19,7 +19,7 @@ def small_parts(monkeypatch):
 
 
 class Dispatch:
-    """Units that meet a load in each period. One capacity limits every first unit, and a total prices them."""
+    """Units that meet a load in each period. One capacity limits the first units, which a total prices."""
 
     def __init__(self, seed):
         self.rng = rng = np.random.default_rng(seed)

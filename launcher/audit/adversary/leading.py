@@ -38,7 +38,7 @@ class Leading:
             self._ladder(asked.questions[0], asked.sizes, powers, is_curve=asked.phase == "ladder")
         priced = next((q for q in asked.questions if powers.pick(q.prices).any()), None)
         # A cascade's multipliers wander, but the first are the lead's own opening quotes.
-        wandering = len(asked.questions) == 1 and asked.operator in self._priced
+        wandering = len(asked.questions) == 1 and asked.operator in self._priced and asked.phase != "bids"
         if priced is not None and not wandering:
             self._priced.add(asked.operator)
             # At an interface's limit, the price may be that of the other side.
