@@ -159,10 +159,11 @@ def test_a_crowd_that_cannot_be_served_is_infeasible(method):
 
 
 @both_methods
-def test_a_round_limit_among_the_bids_claims_no_plan_and_no_bound(method):
+def test_a_round_limit_among_the_bids_settles_a_plan_from_them_and_claims_no_bound(method):
     outcomes, messages = overheard(*crowd(), method=method, round_limit=9)
     assert "bids" in phases(messages)
-    assert (statuses(outcomes), total(outcomes), total(outcomes, "bound_share")) == ({"limit"}, None, None)
+    assert (statuses(outcomes), total(outcomes, "bound_share")) == ({"limit"}, None)
+    assert total(outcomes) >= pooled_optimum(*crowd()) * (1 - TOLERANCE)
     assert outcomes["tso"].rounds <= 9
 
 

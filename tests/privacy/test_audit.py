@@ -292,7 +292,7 @@ def test_the_adversary_imports_nothing_that_reads_or_holds_private_data():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     ours = {name.removeprefix("gridpact.") for name in loaded if name.startswith("gridpact.")}
-    public = {"fields", "horizon", "interface", "outages", "solving", "study"}
+    public = {"fields", "graphs", "horizon", "interface", "outages", "solving", "study"}
     assert {name.removeprefix("cases.") for name in ours if name.startswith("cases.")} == public
     assert not ours & {"agents.results", "agents.model", "agents.planning", "protocol.transcript"}
     beside = {name for name in ours if name.startswith("launcher.") and "adversary" not in name}
