@@ -12,7 +12,7 @@ from .ending import conclude, finish, first_shortfall_price, raise_shortfall_pri
 from .haggling import WORTHWHILE, haggle
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
-from .market import CROWD_SWEEPS, Market, is_crowded, minor_feeders
+from .market import CROWD_SWEEPS, Market, minor_feeders, needs_market
 from .rounds import Request
 from .search import choose_own_plan
 from .wide import is_wide, plan_at_prices
@@ -49,13 +49,13 @@ def lead_atc(lead: Lead, standing: Standing | None) -> Verdict | Handover:
 
 def _take_turns(lead: Lead, turns: Turns, gap: float) -> Verdict | Handover:
     deciding = [name for name in lead.group if name not in lead.fixed]
-    crowded, minor = is_crowded(lead), minor_feeders(lead)
+    bidding, minor = needs_market(lead), minor_feeders(lead)
     feeders = [name for name in deciding if name in lead.feeders and name not in minor]
     leaders = [name for name in deciding if name not in lead.feeders] or [lead.me]
     content = None  # the plans under which no feeder wished to change its own
     while True:
         before = turns.deal.plans
-        if lead.peers or not crowded or turns.haggled:  # else the lead chooses in the market
+        if lead.peers or not bidding or turns.haggled:  # else the lead chooses in the market
             turns.deal = choose_own_plan(lead, turns.deal, gap, mixed=minor).deal
         if lead.me in leaders:
             turns.quiet = turns.quiet + 1 if turns.deal.plans == before else 1
@@ -65,7 +65,7 @@ def _take_turns(lead: Lead, turns: Turns, gap: float) -> Verdict | Handover:
             later = [name for name in leaders if lead.group.index(name) > lead.group.index(lead.me)]
             return _hand_over(lead, turns, (later or leaders)[0])
         before = turns.deal.plans
-        opening = crowded and not turns.haggled
+        opening = bidding and not turns.haggled
         if opening:
             market = Market(lead, turns.deal, _MARKET_GAPS * gap)
             traded = market.clear()
@@ -93,7 +93,7 @@ def _find_prices(lead: Lead) -> Deal:
     """With every plan relaxed."""
     lead.rounds.shortfall_price = first_shortfall_price(lead)
     deal = opening_deal(lead)
-    return cascade(lead, deal, "relaxed", CROWD_SWEEPS if is_crowded(lead) and not lead.peers else _SWEEPS)
+    return cascade(lead, deal, "relaxed", CROWD_SWEEPS if needs_market(lead) and not lead.peers else _SWEEPS)
 
 
 def _round_up(lead: Lead, deal: Deal) -> Deal:

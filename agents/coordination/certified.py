@@ -14,7 +14,7 @@ from .desk import RELAXED
 from .ending import conclude, first_shortfall_price, raise_shortfall_price
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
-from .market import CROWD_SWEEPS, Market, is_crowded
+from .market import CROWD_SWEEPS, Market, needs_market
 from .master import Master
 from .probes import probe
 from .rounds import Request
@@ -39,7 +39,7 @@ def lead_certified(lead: Lead, _: Standing | None) -> Verdict | Handover:
     deal = opening_deal(lead)
     if lead.feeders:
         deal = cascade(
-            lead, deal, "relaxed", CROWD_SWEEPS if is_crowded(lead) and not lead.peers else _SWEEPS
+            lead, deal, "relaxed", CROWD_SWEEPS if needs_market(lead) and not lead.peers else _SWEEPS
         )
     _disclose(lead, lead.peers)
     while True:
@@ -72,7 +72,7 @@ def _bound_at(lead: Lead, names: Sequence[str], plans: Deal, deals: Sequence[Dea
 
 
 def _prove(lead: Lead, relaxed: Deal, gap: float) -> Cleared:
-    if is_crowded(lead) and not lead.peers:
+    if needs_market(lead) and not lead.peers:
         best = _by_market(lead, relaxed, gap)
         guide = best.deal.with_plans({name: relaxed.plans[name] for name in lead.feeders})
     else:
@@ -80,7 +80,7 @@ def _prove(lead: Lead, relaxed: Deal, gap: float) -> Cleared:
         guide = best.deal
         if not (undecided := _undecided(lead, guide)):
             return best
-        if is_crowded(lead):
+        if needs_market(lead):
             best = Market(lead, guide, _market_gap(gap)).clear()
         else:
             best = choose_by_ladder(lead, guide, undecided, gap / 4) or best

@@ -28,25 +28,28 @@ from .search import clear_plans
 CROWD_SWEEPS = 4
 """Bids find the prices quickly, so cascading need only bring them near."""
 _CROWD = 5
+_LONG_HORIZON = 48
+"""Over more periods, a feeder's relaxed plan is too slow to solve and to learn. A bid falls into days."""
 _MAJOR = 8
 _AUCTIONS = 12
 _OWN_CHOICES = 4
 _RIVALS = 3
 _ROUGH = 10
 """This many gaps are close enough for prices that only guide the lead's choice of plan."""
-_DEARER = 0.1
-"""A rival plan concerns the feeders for which it raises a price by this share of the typical one."""
+_MOVED = 0.1
+"""A rival plan concerns the feeders for which it moves a price by this share of the typical one."""
 
 
-def is_crowded(lead: Lead) -> bool:
-    return sum(name not in lead.fixed for name in lead.feeders) >= _CROWD
+def needs_market(lead: Lead) -> bool:
+    deciding = sum(name not in lead.fixed for name in lead.feeders)
+    return deciding >= (1 if lead.boundary.periods > _LONG_HORIZON and not lead.peers else _CROWD)
 
 
 def minor_feeders(lead: Lead) -> list[str]:
     """All but the largest. Whatever follows a market leaves their plans alone, and so takes bounded work."""
     deciding = [name for name in lead.feeders if name not in lead.fixed]
     deciding.sort(key=lambda name: -lead.rounds.sizes[lead.boundary.entries(name)].max())
-    return [name for name in lead.feeders if name not in deciding[:_MAJOR]] if is_crowded(lead) else []
+    return [name for name in lead.feeders if name not in deciding[:_MAJOR]] if needs_market(lead) else []
 
 
 class Market:
@@ -150,7 +153,7 @@ class Market:
     def _trade(self, gap: float, cutoff: float = math.inf, usual: Floats | None = None) -> Proposal:
         """Invite bids until they would save less than the gap, or too little to get under `cutoff`.
 
-        Given the `usual` prices, only feeders that face higher ones are asked, and the bound is a guess.
+        Given the `usual` prices, only feeders that face other ones are asked, and the bound is a guess.
         """
         lead, master, self.bound = self._lead, self._master, -math.inf
         master.update()
@@ -171,8 +174,8 @@ class Market:
 
     def _concerned(self, usual: Floats) -> list[str]:
         lead = self._lead
-        dearer = self._deal.prices - usual > _DEARER * lead.typical_price(usual)
-        return [name for name in lead.feeders if dearer[lead.boundary.entries(name)].any()]
+        moved = np.abs(self._deal.prices - usual) > _MOVED * lead.typical_price(usual)
+        return [name for name in lead.feeders if moved[lead.boundary.entries(name)].any()]
 
     def _invite(self, names: Sequence[str]) -> None:
         """Each names its best plan at the deal's prices, and compares a new one with its first."""

@@ -125,6 +125,17 @@ def test_feeders_are_asked_at_the_prices_of_a_plan_with_a_line_less():
     assert [asset.name for asset in outcomes["tso"].built] == ["new-line-7"]
 
 
+def test_feeders_whose_prices_would_fall_without_a_line_are_asked_too(monkeypatch):
+    monkeypatch.setattr("gridpact.agents.coordination.market._CROWD", 3)
+    outcomes, _ = check(*random_study("feeders", 229, stages=1, feeder_buses=12), "atc")
+    assert [asset.name for asset in outcomes["tso"].built] == ["new-line-9"]
+
+
+@both_methods
+def test_two_feeders_bid_over_a_long_horizon(method):
+    check(*random_study("feeders", 9, feeders=2, days=5, periods=10, stages=1, feeder_buses=6), method)
+
+
 def test_a_feeder_that_shares_no_costs_compares_no_bids_and_gets_a_ladder():
     study, grids = crowd()
     _, messages = check(study, changed(grids, "dso-1", with_keys(share_costs=False)), "atc")
