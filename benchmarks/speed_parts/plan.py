@@ -11,6 +11,8 @@ CENTRALS: dict[str, dict[str, str] | None] = {
 }
 """HiGHS's options beside `threads`. With `None`, a small search runs on gridpact's own warm branching."""
 METHODS = ("atc", "certified", *CENTRALS, *DELAYS, "pypsa")
+REPEATS, SHORT_SECONDS = 3, 20
+"""A busy host can add seconds to a run, which matters most to a short one."""
 
 
 class Entry(NamedTuple):
@@ -26,11 +28,10 @@ THREE = ("atc", "certified", "central")
 SMALL = (*THREE, "central-1core")
 PAPERS = ("nikoobakht", "liu", "moradi-sepahvand", "adaptive-nk", "mehrtash")
 
-# The targets' runs come first, so that a benchmark that is cut short has them.
+# The longest run comes last, so that a benchmark that is cut short has the others.
 DEFAULT = {
     "rts24-9x24": Entry((*SMALL, *DELAYS)),
     "ieee118-9x24": Entry(THREE, limit=120),
-    "rts24-64x24": Entry(("atc", "central"), central_limit=600),
     "rts24-20x24": Entry(ATC),
     "rts24-200x24": Entry(ATC, limit=600),
     "rts24-3x24": Entry(SMALL),
@@ -41,6 +42,10 @@ DEFAULT = {
     "rts24-3x96": Entry(THREE, central_limit=60, limit=60),
     "rts24-27x24": Entry(THREE, central_limit=60, limit=60),
     **dict.fromkeys(PAPERS, Entry(SMALL, central_limit=60, limit=60)),
+    "ieee118-27x24": Entry(THREE, central_limit=60, limit=120),
+    "ieee118-64x24": Entry(ATC),
+    "ieee118-200x24": Entry(ATC, limit=600),
+    "rts24-64x24": Entry(THREE, central_limit=3000),  # over 50 times what atc takes
 }
 
 FULL = DEFAULT | {

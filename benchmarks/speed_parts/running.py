@@ -23,7 +23,7 @@ from gridpact.cases.folder import read_study
 
 from . import studies
 from .machine import cores, hardware
-from .plan import CENTRALS, DELAYS, GAPS
+from .plan import CENTRALS, DELAYS, GAPS, REPEATS, SHORT_SECONDS
 from .records import Record
 from .relay import HOST, free_ports, relays
 
@@ -32,6 +32,14 @@ _LOG = "output.txt"
 
 
 def measure(study: str, seed: int, method: str, limit: float, place: Path) -> Record:
+    """A short run is repeated, and the one with the median time counts, unless one did not finish."""
+    runs = [_once(study, seed, method, limit, place)]
+    while runs[-1].finished and runs[0].wall < SHORT_SECONDS and len(runs) < REPEATS:
+        runs.append(_once(study, seed, method, limit, place))
+    return sorted(runs, key=lambda run: run.wall)[len(runs) // 2] if runs[-1].finished else runs[-1]
+
+
+def _once(study: str, seed: int, method: str, limit: float, place: Path) -> Record:
     """`place` gets the study, the results and what the processes printed."""
     shutil.rmtree(place, ignore_errors=True)
     folder, out = place / "study", place / "results"
