@@ -14,6 +14,7 @@ from ..cases.errors import InputError
 from ..cases.folder import read_grid
 from ..cases.grid import Grid
 from ..cases.study import Study
+from ..protocol.exchange import BEAT_SECONDS
 from ..protocol.frames import Blame
 from ..protocol.handshake import Identity
 from ..protocol.keys import Credentials
@@ -36,6 +37,7 @@ from .handover import take_over
 from .keys import read_credentials
 from .outcome import Outcome
 from .results import EXIT_BAD_INPUT, EXIT_CODES, LOG, OperatorResult, summarise, write_outcome
+from .turns import Turns
 from .usage import write_usage
 
 __all__ = ["AgentOptions", "Event", "run_agent"]
@@ -140,9 +142,9 @@ class _Agent:
         header = pack_header(self.study.name, self.name, method, digest(self.terms), chosen)
         with contextlib.closing(Recorder(checkpoint, header)) as recorder:
             links = self._links(credentials, checkpoint.positions, recorder.journal.sync)
-            planner = self.planner
+            planner, turns = self.planner, Turns.inherited() if self.options.handover else None
             self.ports = RecordedPorts(
-                links, recorder, planner.messages, planner.largest_message, self.report
+                links, recorder, planner.messages, planner.largest_message, self.report, turns
             )
             self.worker = threading.Thread(target=self._work, args=(grid, self.ports), daemon=True)
             self.worker.start()
@@ -154,12 +156,14 @@ class _Agent:
 
     def _work(self, grid: Grid, ports: RecordedPorts) -> None:
         try:
+            ports.turns.take()
             plan = self.planner.load()
             ports.start()
             outcome = plan(self.study, grid, Ports(ports, ports, ports.on_round))
             ports.finish()
             self.ends.put(outcome)
         except Exception as error:
+            ports.turns.give_back()
             self.ends.put(error)
 
     def _credentials(self) -> Credentials:
@@ -186,6 +190,7 @@ class _Agent:
                 sync=sync,
                 watcher=self,
                 quit=quit,
+                beat=_local_beat(len(names)) if self.options.handover else BEAT_SECONDS,
             )
         except OSError as error:
             raise InputError(
@@ -212,6 +217,11 @@ class _Agent:
             if outcome.status != "failed":
                 outcome = Outcome("failed", reason_for(error), outcome.rounds)
         return summarise(self.study, self.name, outcome, seconds, run=run, links=links)
+
+
+def _local_beat(agents: int) -> float:
+    """A crowd on one machine runs for longer, so its heartbeats would cost the square of its size."""
+    return BEAT_SECONDS * min(max(agents // 25, 1), 8)
 
 
 def _allow_open_files() -> None:

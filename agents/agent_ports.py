@@ -19,6 +19,7 @@ from .agent_events import Event, RoundDone
 from .checkpoint import Checkpoint, Journal, Kind, Record
 from .coordination.ports import Round
 from .results import CONVERGENCE, TRANSCRIPT, csv_line
+from .turns import Turns
 from .usage import Meter
 
 
@@ -99,7 +100,9 @@ class RecordedPorts:
         messages: Iterable[type[Message]],
         largest_message: int,
         emit: Callable[[Event], None],
+        turns: Turns | None = None,
     ) -> None:
+        self.turns = turns or Turns()
         self._links, self._recorder, self._emit = links, recorder, emit
         self._types, self._limit = by_kind(messages), largest_message
         self._computing = False
@@ -111,7 +114,8 @@ class RecordedPorts:
     def start(self) -> None:
         """Wait for the neighbours, unless this is a restart: they may have finished and left."""
         record = self._recorder.recall("start")
-        record = record or self._recorder.record("start", data=msgpack.packb(self._links.connect()))
+        with self.turns.waiting():
+            record = record or self._recorder.record("start", data=msgpack.packb(self._links.connect()))
         ours = self._recorder.checkpoint.header.token
         self.link_ids = {
             peer: hashlib.sha256("".join(sorted((ours, theirs))).encode()).hexdigest()[:32]
@@ -158,6 +162,7 @@ class RecordedPorts:
 
     def finish(self) -> None:
         """Exchange goodbyes, so that nobody leaves while a neighbour still lacks a message."""
+        self.turns.give_back()
         for peer in self.link_ids:
             self._send(peer, None)
         for peer in self.link_ids:
@@ -181,7 +186,11 @@ class RecordedPorts:
 
     def _receive(self, sender: str) -> Message | None:
         record = self._recorder.recall("received", sender)
-        body = record.data if record else self._links.receive(sender)
+        if record:
+            body = record.data
+        else:
+            with self.turns.waiting():
+                body = self._links.receive(sender)
         self._recorder.begin()
         self.meter.bytes_received += len(body or b"")
         try:

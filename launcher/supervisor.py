@@ -12,6 +12,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 
+from ..agents import turns
 from ..agents.agent_events import BadInput, Event, Finished, parse_event
 from ..agents.results import OperatorResult
 from ..cases.errors import InputError
@@ -20,8 +21,7 @@ from .processes import child_environment, usable_cores
 
 # How long a process gets to end by itself once the run is lost, and again once it is told to stop.
 _GRACE_SECONDS = 3.0
-# In a crowd of processes that all start at once, a hub gets too little time to answer their greetings.
-_STARTING_PER_CORE = 4
+# A crowd starts one process to a core. Otherwise a hub gets too little time to answer their greetings.
 _CROWD_PER_CORE = 8
 _NICER = 10
 
@@ -38,7 +38,7 @@ class Job:
     descriptors: tuple[int, ...] = ()
     """Files that it inherits. The supervisor closes its own copies."""
     is_leaf: bool = False
-    """It has one neighbour. In a crowd it gives way to the hubs, for which all others wait."""
+    """It has one neighbour. In a crowd it takes turns, and gives way to the hubs, for which all wait."""
 
 
 @dataclass
@@ -54,7 +54,7 @@ _Inbox = SimpleQueue[tuple["_Child", bytes]]
 
 
 class _Child:
-    def __init__(self, job: Job, inbox: _Inbox, stack: ExitStack, gives_way: bool) -> None:
+    def __init__(self, job: Job, inbox: _Inbox, stack: ExitStack, turn_pipe: tuple[int, ...]) -> None:
         self.job = job
         self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         # In a group of its own it misses the terminal's Ctrl-C, so one process decides how a run ends.
@@ -63,12 +63,12 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            pass_fds=job.descriptors,
-            env=child_environment(),
+            pass_fds=job.descriptors + turn_pipe,
+            env=child_environment() | {turns.VARIABLE: ",".join(map(str, turn_pipe))},
             process_group=0,
         )
         stack.callback(self._reap)
-        if gives_way:
+        if turn_pipe:
             with suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) + _NICER)
         threading.Thread(target=self._talk, args=(inbox,), daemon=True).start()
@@ -129,13 +129,16 @@ class _Watch:
         self._queued = deque(sorted(jobs, key=lambda job: job.is_leaf))
         self._stack, self._cores = stack, usable_cores()
         self._is_crowd = len(jobs) > _CROWD_PER_CORE * self._cores
+        self._turn_pipe = turns.open_pipe(self._cores) if self._is_crowd else ()
+        for descriptor in self._turn_pipe:
+            stack.callback(os.close, descriptor)
         stack.callback(self._drop_queued)
 
     def _start_more(self) -> None:
-        while self._queued and (not self._is_crowd or len(self._starting) < _STARTING_PER_CORE * self._cores):
+        while self._queued and (not self._is_crowd or len(self._starting) < self._cores):
             job = self._queued.popleft()
             try:
-                child = _Child(job, self._inbox, self._stack, self._is_crowd and job.is_leaf)
+                child = _Child(job, self._inbox, self._stack, self._turn_pipe if job.is_leaf else ())
             except OSError as error:
                 self.ending.failure = f"A process could not be started: {error}."
                 return

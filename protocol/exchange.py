@@ -14,7 +14,7 @@ from .link import Link
 from .sockets import Context, Dialler, Listener, Socket
 
 BEAT_SECONDS = 0.5
-QUIET_SECONDS = 3.0
+_QUIET_BEATS = 6
 """After this much silence, a peer counts as absent and is dialled afresh."""
 
 _FRAMES_AT_ONCE = 256
@@ -33,12 +33,12 @@ class Watcher(Protocol):
 
 
 class Neighbour:
-    def __init__(self, link: Link, dialler: Dialler) -> None:
-        self.link, self.dialler = link, dialler
+    def __init__(self, link: Link, dialler: Dialler, quiet: float) -> None:
+        self.link, self.dialler, self._quiet = link, dialler, quiet
         self.met = False
         """It has answered this process."""
         self.heard = self.dialled = time.monotonic()
-        self.redial_after = QUIET_SECONDS
+        self.redial_after = quiet
         self.deaf = self.beat_due = self.needs_no_telling = False
         self.complaint = ""
 
@@ -49,7 +49,7 @@ class Neighbour:
     @property
     def absent(self) -> bool:
         finished = self.link.heard_goodbye and self.link.delivered
-        return not self.met or (self.silence > QUIET_SECONDS and not finished)
+        return not self.met or (self.silence > self._quiet and not finished)
 
 
 class Exchange:
@@ -62,10 +62,12 @@ class Exchange:
         links: Mapping[str, Link],
         limit: int,
         wait: float,
+        beat: float,
         watcher: Watcher,
     ) -> None:
         self._me, self._credentials, self._limit, self._wait = me, credentials, limit, wait
         self._watcher = watcher
+        self.quiet = _QUIET_BEATS * beat
         self._context: Context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 1024 + 8 * len(links))
         self._context.linger = 0
@@ -78,7 +80,9 @@ class Exchange:
         self.poller.register(self._listener.gate, zmq.POLLIN)
         self.poller.register(self._listener.socket, zmq.POLLIN)
         self._polled: dict[Socket, Neighbour] = {}
-        self.neighbours = {name: Neighbour(link, self._dial(name)) for name, link in links.items()}
+        self.neighbours = {
+            name: Neighbour(link, self._dial(name), self.quiet) for name, link in links.items()
+        }
         self.due = set(self.neighbours.values())
         """Those for whom there may be something to transmit."""
         self.quit: Blame | None = None
@@ -114,7 +118,7 @@ class Exchange:
             while not blocked and (data := link.next_data()):
                 blocked = not self._send(neighbour, data)
             if not blocked and (neighbour.beat_due or link.owes_ack):
-                beat = link.beat(deaf=neighbour.silence > QUIET_SECONDS)
+                beat = link.beat(deaf=neighbour.silence > self.quiet)
                 blocked = neighbour.beat_due = not self._send(neighbour, beat)
         # Sockets that are in order stay out of the poller, whose cost grows with their number.
         unanswered = 0 if dialler.answered else zmq.POLLIN
@@ -129,8 +133,8 @@ class Exchange:
             neighbour.beat_due = True
             neighbour.dialler.greeted = False
             self.due.add(neighbour)
-            if neighbour.dialler.answered and not neighbour.deaf and neighbour.silence < QUIET_SECONDS:
-                neighbour.redial_after = QUIET_SECONDS
+            if neighbour.dialler.answered and not neighbour.deaf and neighbour.silence < self.quiet:
+                neighbour.redial_after = self.quiet
             elif time.monotonic() - neighbour.dialled > neighbour.redial_after:
                 self._redial(name, neighbour)
         self.report_absent()
@@ -232,7 +236,7 @@ class Exchange:
         neighbour.dialler.close()
         neighbour.dialler, neighbour.dialled = self._dial(name), time.monotonic()
         # The pause doubles so that a large message on a slow line gets through in the end.
-        neighbour.redial_after = min(2 * neighbour.redial_after, max(QUIET_SECONDS, self._wait / 4))
+        neighbour.redial_after = min(2 * neighbour.redial_after, max(self.quiet, self._wait / 4))
 
     def _poll(self, socket: Socket, neighbour: Neighbour, events: int) -> None:
         if events:

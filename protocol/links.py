@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 import zmq
 
-from .exchange import BEAT_SECONDS, QUIET_SECONDS, Exchange, Watcher
+from .exchange import BEAT_SECONDS, Exchange, Watcher
 from .frames import Blame
 from .handshake import Identity
 from .keys import Credentials
@@ -40,15 +40,16 @@ class Links:
         sync: Callable[[], None],
         watcher: Watcher,
         quit: Blame | None = None,
+        beat: float = BEAT_SECONDS,
     ) -> None:
         """Raises `OSError` if it cannot listen. With `quit`, the links serve only to pass that on."""
         links = {n: Link(n, me.token, positions.get(n, Position())) for n in credentials.neighbours}
         hello_size = len(me.hello(Link("", me.token, Position()), None))
         limit = max(largest_message, hello_size) + _SPARE_BYTES
-        self._exchange = Exchange(me, credentials, links, limit, wait, watcher)
+        self._exchange = Exchange(me, credentials, links, limit, wait, beat, watcher)
         self._exchange.quit = quit
         self._neighbours = self._exchange.neighbours
-        self._sync, self._watcher, self._wait = sync, watcher, wait
+        self._sync, self._watcher, self._wait, self._beat = sync, watcher, wait, beat
         self._changed = threading.Condition()
         self._awaited: list[Callable[[], bool]] = []
         self._failure: Exception | None = None
@@ -95,7 +96,7 @@ class Links:
     def drain(self) -> None:
         """Wait until each neighbour has all that was sent to it, or has been silent for the waiting time."""
         # One whose goodbye came before our restart needs nothing more, and has probably left.
-        soon = time.monotonic() + QUIET_SECONDS
+        soon = time.monotonic() + self._exchange.quiet
         with self._changed:
             self._until(
                 lambda: all(
@@ -157,7 +158,7 @@ class Links:
                     self._exchange.read(source)
             if time.monotonic() >= self._next_tick:
                 # Agents on one machine beat together, so that a hub wakes once for many of them.
-                self._next_tick = (time.monotonic() // BEAT_SECONDS + 1) * BEAT_SECONDS
+                self._next_tick = (time.monotonic() // self._beat + 1) * self._beat
                 self._exchange.tick()
             # Most frames are heartbeats, for which the planning thread need not wake.
             if any(done() for done in self._awaited):

@@ -63,7 +63,7 @@ def test_a_crowd_starts_in_turn_with_its_hub_first(monkeypatch):
     jobs = [supervisor.Job((name,), [*command, name], is_leaf=name != "h") for name in "abcdefghij"]
     supervisor.supervise(jobs, on_event)
     assert "".join(started) == "habcdefgij"
-    assert seen == [4, 5, 6, 7, 8, 9, 10, 10, 10, 10]
+    assert seen == list(range(1, 11))
 
 
 @pytest.mark.parametrize(
