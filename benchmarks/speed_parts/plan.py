@@ -24,7 +24,8 @@ class Entry(NamedTuple):
 
 
 ATC = ("atc",)
-THREE = ("atc", "certified", "central")
+BOTH = ("atc", "certified")
+THREE = (*BOTH, "central")
 SMALL = (*THREE, "central-1core")
 PAPERS = ("nikoobakht", "liu", "moradi-sepahvand", "adaptive-nk", "mehrtash")
 
@@ -32,10 +33,10 @@ PAPERS = ("nikoobakht", "liu", "moradi-sepahvand", "adaptive-nk", "mehrtash")
 DEFAULT = {
     "rts24-9x24": Entry((*SMALL, *DELAYS)),
     "ieee118-9x24": Entry(THREE, limit=120),
-    "rts24-20x24": Entry(ATC),
-    "rts24-200x24": Entry(ATC, limit=600),
+    "rts24-20x24": Entry(BOTH),
+    "rts24-200x24": Entry(BOTH, limit=600),
     "rts24-3x24": Entry(SMALL),
-    "rts24-3x240": Entry(ATC),
+    "rts24-3x240": Entry(BOTH),
     "pegase1354": Entry(ATC, limit=750),  # a method starts to close at four fifths of its limit
     "rts24-9x24-dc": Entry(("central", "pypsa")),
     "ieee118-3x24": Entry(SMALL, central_limit=60, limit=60),
