@@ -21,7 +21,6 @@ from .processes import child_environment, usable_cores
 
 # How long a process gets to end by itself once the run is lost, and again once it is told to stop.
 _GRACE_SECONDS = 3.0
-# A crowd starts one process to a core. Otherwise a hub gets too little time to answer their greetings.
 _CROWD_PER_CORE = 8
 _NICER = 10
 
@@ -135,6 +134,7 @@ class _Watch:
         stack.callback(self._drop_queued)
 
     def _start_more(self) -> None:
+        """A crowd starts one to a core, or a hub would get too little time to answer their greetings."""
         while self._queued and (not self._is_crowd or len(self._starting) < self._cores):
             job = self._queued.popleft()
             try:

@@ -12,7 +12,7 @@ from .ending import conclude, finish, first_shortfall_price, raise_shortfall_pri
 from .haggling import WORTHWHILE, haggle
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
-from .market import CROWD_SWEEPS, Market, minor_feeders, needs_market
+from .market import Market, minor_feeders, needs_market, opening_sweeps
 from .rounds import Request
 from .search import choose_own_plan
 from .wide import is_wide, plan_at_prices
@@ -93,7 +93,7 @@ def _find_prices(lead: Lead) -> Deal:
     """With every plan relaxed."""
     lead.rounds.shortfall_price = first_shortfall_price(lead)
     deal = opening_deal(lead)
-    return cascade(lead, deal, "relaxed", CROWD_SWEEPS if needs_market(lead) and not lead.peers else _SWEEPS)
+    return cascade(lead, deal, "relaxed", opening_sweeps(lead, _SWEEPS))
 
 
 def _round_up(lead: Lead, deal: Deal) -> Deal:

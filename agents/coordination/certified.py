@@ -14,7 +14,7 @@ from .desk import RELAXED
 from .ending import conclude, first_shortfall_price, raise_shortfall_price
 from .ladders import choose_by_ladder
 from .lead import Deal, Lead
-from .market import CROWD_SWEEPS, Market, needs_market
+from .market import Market, needs_market, opening_sweeps
 from .master import Master
 from .probes import probe
 from .rounds import Request
@@ -38,9 +38,7 @@ def lead_certified(lead: Lead, _: Standing | None) -> Verdict | Handover:
     lead.rounds.shortfall_price = first_shortfall_price(lead)
     deal = opening_deal(lead)
     if lead.feeders:
-        deal = cascade(
-            lead, deal, "relaxed", CROWD_SWEEPS if needs_market(lead) and not lead.peers else _SWEEPS
-        )
+        deal = cascade(lead, deal, "relaxed", opening_sweeps(lead, _SWEEPS))
     _disclose(lead, lead.peers)
     while True:
         best = _prove(lead, deal, gap)

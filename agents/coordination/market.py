@@ -25,7 +25,7 @@ from .probes import introduce
 from .rounds import Request, Stop
 from .search import clear_plans
 
-CROWD_SWEEPS = 4
+_SWEEPS = 4
 """Bids find the prices quickly, so cascading need only bring them near."""
 _CROWD = 5
 _LONG_HORIZON = 48
@@ -43,6 +43,10 @@ _MOVED = 0.1
 def needs_market(lead: Lead) -> bool:
     deciding = sum(name not in lead.fixed for name in lead.feeders)
     return deciding >= (1 if lead.boundary.periods > _LONG_HORIZON and not lead.peers else _CROWD)
+
+
+def opening_sweeps(lead: Lead, usual: int) -> int:
+    return _SWEEPS if needs_market(lead) and not lead.peers else usual
 
 
 def minor_feeders(lead: Lead) -> list[str]:
