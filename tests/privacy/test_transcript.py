@@ -1,148 +1,23 @@
-"""A transcript's table holds all that crossed, and a replay finds what does not follow from the data."""
+"""A transcript's table holds all that crossed."""
 
 import csv
-import functools
 import json
-import queue
-import shutil
-import socket
 import struct
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 import msgpack
 import pytest
 from builders import generator, grid, line, load, study_of
 from pytest import approx
-from typer.testing import CliRunner
+from recorded_runs import FILE, RUNS, command, raw, record
 
-from gridpact.agents.agent_inputs import digest_of, planner_for, terms_of
-from gridpact.agents.agent_ports import RecordedPorts, Recorder
-from gridpact.agents.checkpoint import Checkpoint, Header
-from gridpact.agents.coordination.methods import ATC_FORMS, METHODS
-from gridpact.agents.coordination.ports import Ports
 from gridpact.cases.errors import InputError
-from gridpact.cases.folder import read_grid, read_study
-from gridpact.cases.options import with_settings
-from gridpact.cases.writing import write_study
-from gridpact.launcher.cli import app
 from gridpact.launcher.transcript.reading import Transcript
 from gridpact.launcher.transcript.replaying import replay
 from gridpact.launcher.transcript.source import KINDS
 from gridpact.protocol.codec import encode
-from gridpact.protocol.frames import new_token
 from gridpact.protocol.planning import Unable
-from gridpact.protocol.terms import digest
 from gridpact.protocol.transcript import pack_entry, pack_header
-
-RUNS = {name: {"method": name} for name in METHODS} | {form: {"form": form} for form in ATC_FORMS}
-ROUNDS = {"atc": 40, "certified": 40}
-"""The other methods show all their kinds of message in a few rounds."""
-DAYS = [{"name": "=peak", "weight": 1, "hours": [1, 1]}]
-FILE = "transcript.msgpack"
-
-
-def chain():
-    """west – east – town. West leads first, and east relays for town."""
-    wind = generator("a", 2, name="wind", annual_cost=100)
-    west = grid("west", generator("a", 50, 10), wind, line("a", "b"), load("a", 5), interfaces={"tie": "b"})
-    east = grid(
-        "east",
-        line("b", "c", limit_mva=6),
-        line("b", "c", limit_mva=6, name="second", annual_cost=20),
-        generator("c", 50, 40),
-        generator("c", 1, name="solar", annual_cost=500),
-        load("c", 5),
-        interfaces={"tie": "b", "gate": "c"},
-    )
-    return study_of(west, east, town(), interfaces={"gate": {"limit_mw": 9}}, days=DAYS)
-
-
-def town(**keys):
-    rows = line("1", "2", 0.1), load("2", 1, profile="town"), generator("2", 2, 5, annual_cost=500)
-    keys = {"physics": "lindistflow", "profiles": {"town": [3, 7]}, "interfaces": {"gate": "1"}} | keys
-    return grid("town", *rows, **keys)
-
-
-def pair(**keys):
-    tso = grid("tso", generator("a", 50, 10), interfaces={"gate": "a"})
-    return study_of(tso, town(**keys), interfaces={"gate": {"limit_mw": 6}}, days=DAYS)
-
-
-class Wires:
-    """Stands in for an agent's sockets, which would cost a process for each operator of each run."""
-
-    def __init__(self, me, boxes):
-        self.me, self.boxes = me, boxes
-
-    def connect(self):
-        return {to: new_token() for sender, to in self.boxes if sender == self.me}
-
-    def send(self, to, body):
-        self.boxes[self.me, to].put(body)
-
-    def receive(self, sender):
-        return self.boxes[sender, self.me].get()
-
-    def confirm(self, sender):
-        pass
-
-
-def record(folder, study, grids, **options):
-    """Writes `folder/study`, and each agent's checkpoint and transcript. Returns the outcomes."""
-    write_study(folder / "study", study, grids)
-    study = with_settings(read_study(folder / "study"), options)
-    boxes = {(g.name, other): queue.Queue() for g in grids for other in study.neighbours(g.name)}
-    terms, planner = terms_of(study), planner_for(study)
-
-    def work(name):
-        own = read_grid(folder / "study", study, name)
-        (folder / name).mkdir()
-        header = Header(operator=name, token=new_token(), terms=terms, inputs=digest_of(own))
-        checkpoint = Checkpoint.create(folder / name / "checkpoint.journal", header)
-        start = pack_header(study.name, name, study.coordination.method, digest(terms), options)
-        with closing(Recorder(checkpoint, start)) as recorder:
-            ports = RecordedPorts(Wires(name, boxes), recorder, planner.messages, 2**24, lambda event: None)
-            try:
-                ports.start()
-                return planner.load()(study, own, Ports(ports, ports, ports.on_round))
-            finally:
-                for other in study.neighbours(name):
-                    boxes[name, other].put(None)
-
-    names = [g.name for g in grids]
-    with ThreadPoolExecutor(len(names)) as pool:
-        return dict(zip(names, pool.map(work, names), strict=True))
-
-
-@pytest.fixture(scope="module")
-def runs(tmp_path_factory):
-    """The folder and outcomes of the chain under a method, with no checkpoint left."""
-
-    @functools.cache
-    def run(label):
-        folder = tmp_path_factory.mktemp(label)
-        outcomes = record(folder, *chain(), round_limit=ROUNDS.get(label, 8), **RUNS[label])
-        for path in folder.glob("*/checkpoint.journal"):
-            path.unlink()
-        return folder, outcomes
-
-    return run
-
-
-@pytest.fixture
-def copy(runs, tmp_path):
-    return shutil.copytree(runs("atc")[0], tmp_path / "copy")
-
-
-def raw(path):
-    with path.open("rb") as file:
-        return list(msgpack.Unpacker(file))
-
-
-def rewrite(path, maps):
-    path.write_bytes(b"".join(map(msgpack.packb, maps)))
 
 
 def leaves(value):
@@ -153,12 +28,6 @@ def leaves(value):
         items = value.values() if isinstance(value, dict) else value
         return [leaf for item in items for leaf in leaves(item)] or ["empty"]
     return [value if isinstance(value, str) else json.dumps(value).replace("null", "nil")]
-
-
-def command(*arguments, expect=0):
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert done.exit_code == expect, done.output
-    return done.output
 
 
 def test_the_table_holds_every_value_of_every_kind_of_message(runs, tmp_path):
@@ -319,100 +188,3 @@ def test_memory_does_not_grow_with_the_transcript(tmp_path):
         assert tracemalloc.get_traced_memory()[1] < (tmp_path / FILE).stat().st_size / 3
     finally:
         tracemalloc.stop()
-
-
-@pytest.mark.parametrize("label", RUNS)
-def test_lead_and_follower_replay_from_transcript_and_own_folder_alone(runs, label, tmp_path):
-    folder, outcomes = runs(label)
-    for name in ("west", "east", "town") if label == "atc" else ("west", "east"):
-        outcome = outcomes[name]
-        others = shutil.ignore_patterns(*set(outcomes) - {name})
-        done = replay(shutil.copytree(folder / "study", tmp_path / name, ignore=others), folder, name)
-        sent = sum(entry["direction"] == "sent" for entry in raw(folder / name / FILE)[1:])
-        assert (done.status, done.matched, done.notes) == ("match", sent, ())
-        assert (done.result.status, done.result.cost) == (outcome.status, outcome.cost)
-
-
-def test_a_real_run_replays_under_its_command_line_options(cli, tmp_path, monkeypatch):
-    """Town must build: 500 + 2 × 2 × 5 = 520. The TSO makes the other 1 + 5 MW at 10."""
-    write_study(study := tmp_path / "study", *pair())
-    cli("run", study, "--out=run", "--method=certified", "--gap=0.002", "--set=round_limit=90")
-    monkeypatch.delattr(socket, "socket")
-    monkeypatch.delattr("zmq.Context")
-    for name, cost in (("tso", "60.00"), ("town", "520.00")):
-        first, again = tmp_path / "run" / name, tmp_path / "again" / name
-        assert raw(first / FILE)[0]["options"] == {"method": "certified", "gap": 0.002, "round_limit": 90}
-        assert f"cost of {cost}" in command("replay", study, first, "--out", again.parent)
-        old, new = (json.loads((folder / "result.json").read_text()) for folder in (first, again))
-        assert new | {"seconds": 0, "links": 0} == old | {"seconds": 0, "links": 0}
-        assert old["tables"]
-        for stem in old["tables"]:
-            assert (again / f"{stem}.csv").read_bytes() == (first / f"{stem}.csv").read_bytes()
-
-
-def test_a_replay_names_the_first_value_that_differs(copy):
-    path = copy / "town" / FILE
-    maps = raw(path)
-    number = max(n for n, entry in enumerate(maps) if n and entry["message"]["kind"] == "answers")
-    answer = maps[number]["message"]["answers"][0]
-    answer["responses"] = answer["responses"][:8] + struct.pack("<d", 7.5)
-    rewrite(path, maps)
-    shown = command("replay", copy / "study", path, "--out", copy / "again", expect=5)
-    assert shown.startswith(f"Message {number}, answers sent to east")
-    assert "responses[2] (gate, active power, year 1, day '=peak', period 2; MW) is 7.5 in the tran" in shown
-    assert not (copy / "again").exists()
-
-
-def test_a_replay_finds_a_message_too_many_or_too_few(copy):
-    path = copy / "town" / FILE
-    maps = raw(path)
-    for changed, number, cause in [
-        ([*maps, maps[2]], len(maps), "the replay ends before it"),
-        (maps[:2] + maps[3:], 2, "the replay sends outline to east in its place"),
-    ]:
-        rewrite(path, changed)
-        done = replay(copy / "study", path)
-        assert (done.status, done.first_difference, done.result) == ("differs", number, None)
-        assert cause in done.reason
-
-
-def test_changed_data_differ_and_the_checkpoint_says_why(tmp_path):
-    record(tmp_path, *pair())
-    profiles = tmp_path / "study/town/profiles.csv"
-    profiles.write_text(profiles.read_text().replace("3", "4"))
-    done = replay(tmp_path / "study", tmp_path, "town")
-    assert done.status == "differs"
-    assert "have changed since the run" in done.notes[0]
-
-
-def test_an_unseeded_secret_stays_in_the_checkpoint(tmp_path):
-    noise = {"epsilon": 1, "hide_cost_per_mwh": 1, "load_noise_share": 0.01}
-    drawn, seeded = tmp_path / "drawn", tmp_path / "seeded"
-    record(drawn, *pair(privacy=noise))
-    record(seeded, *pair(privacy=noise | {"noise_seed": "a secret seed"}))
-    journal = drawn / "town/checkpoint.journal"
-    secret = next(r.data for r in Checkpoint.read(journal).replay() if r.kind == "value")
-    assert len(secret) == 32
-    everything = b"".join(path.read_bytes() for path in tmp_path.glob(f"*/*/{FILE}"))
-    assert secret not in everything and b"a secret seed" not in everything
-    done = replay(drawn / "study", drawn, "town")
-    assert (done.status, done.notes) == ("match", ("Taken from the checkpoint: the noise secret.",))
-    (seeded / "town/checkpoint.journal").replace(journal)
-    assert replay(seeded / "study", seeded, "town").status == "match"
-    with pytest.raises(InputError, match=r"cannot replay: town draws noise.*comes from another run"):
-        replay(drawn / "study", drawn, "town")
-
-
-def test_only_a_run_that_met_its_time_limit_needs_the_checkpoint(tmp_path):
-    late, early = tmp_path / "late", tmp_path / "early"
-    assert record(late, *pair(), time_limit=1e-9)["tso"].status == "limit"
-    done = replay(late / "study", late, "tso")
-    assert (done.status, done.result.status) == ("match", "limit")
-    assert "the clock readings" in done.notes[0]
-    (late / "tso/checkpoint.journal").unlink()
-    with pytest.raises(InputError, match=r"cannot tell.*time limit.*checkpoint\.journal is missing"):
-        replay(late / "study", late, "tso")
-    record(early, *pair(), time_limit=1e6)
-    assert replay(early / "study", early, "tso").notes == ()
-    (early / "tso/checkpoint.journal").unlink()
-    assert replay(early / "study", early, "tso").status == "match"
